@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.campaign.links import PATTERNS, SHORTEST_KM
-from pl_ml.core.arrays import Bools
+from pl_ml.core.arrays import Bools, Floats
 from pl_ml.core.columns import POSITIONS, RADIO, require
 from pl_ml.core.geodesy import length_and_bearing
 
@@ -18,6 +18,12 @@ from pl_ml.core.geodesy import length_and_bearing
 STAND_INS = {"frequency_mhz": 1800.0, "tx_height_m": 30.0, "rx_height_m": 1.5, "budget_dbm": 0.0}
 UNKNOWN = "a tx_id that was not heard in training"
 FEW_READINGS = 10
+# A usual fall of the level in a town, in dB a decade.
+_SLOPE_DB = 35.0
+# A circle of this many deviations holds nine in ten of a round normal error.
+_RADIUS_DEVIATIONS = 2.146
+# The deviation of the natural logarithm of such an error's length.
+_LOG_LENGTH_DEVIATION = 0.641
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,17 @@ class Located:
         """Whether each receiver is outside its transmitter's 90% circle."""
         length_m, _ = length_and_bearing(*(links[name].to_numpy() for name in POSITIONS))
         return length_m > self.table.radius_m[links.tx_id].to_numpy()
+
+    def doubt_db(self, X: pd.DataFrame) -> Floats:
+        """The deviation that the error in its site's position adds to each row's level, on unmeasured ground.
+
+        Far from the site, that is the slope times the share by which the distance may be wrong. Well inside the
+        circle, the distance is the error itself, and the doubt levels off.
+        """
+        deviation_m = self.table.radius_m.reindex(X.tx_id).to_numpy(float) / _RADIUS_DEVIATIONS
+        distance_m = 1000 * X.distance_km.to_numpy(float)
+        share = deviation_m / np.hypot(distance_m, deviation_m / _LOG_LENGTH_DEVIATION)
+        return _SLOPE_DB / np.log(10) * share
 
     def describe(self) -> str:
         sites = self.table

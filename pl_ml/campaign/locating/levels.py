@@ -57,8 +57,8 @@ class LevelFit:
     """`place_m` holds the east and north of each reading. Readings near `loudest_m` are kept in most detail."""
 
     def __init__(self, place_m: Floats, level_db: Floats, loudest_m: Floats) -> None:
-        self.place_m, level_db, counts, crossings = average_in_squares(place_m, level_db, loudest_m)
-        level_db = level_db + _CROSSINGS_DB * np.log10(crossings)
+        self.place_m, self._means_db, counts, crossings = average_in_squares(place_m, level_db, loudest_m)
+        level_db = self._means_db + _CROSSINGS_DB * np.log10(crossings)
         apart_m = cdist(self.place_m, self.place_m)
         covariance = _STREET_DB**2 * np.exp(-apart_m / _STREET_M) + _DISTRICT_DB**2 * np.exp(
             -apart_m / _DISTRICT_M
@@ -100,3 +100,14 @@ class LevelFit:
 
     def log_likelihood(self, masts_m: Floats) -> Floats:
         return logsumexp(self.by_antenna(masts_m), axis=1)
+
+    def shadowing_db(self, mast_m: Floats) -> float:
+        """The deviation of the levels about one slope and a broad lobe from this mast."""
+        terms = self._terms(mast_m[None])[0] / self._spreads[:, None]
+        slopes, lobe = np.split(terms[: len(_RINGS_M) + 4], [len(_RINGS_M)])
+        design = np.column_stack([np.ones(len(self.place_m)), slopes.sum(axis=0), *lobe])
+        fitted, _, rank, _ = np.linalg.lstsq(design, self._means_db)
+        errors_db = self._means_db - design @ fitted
+        usual_db2 = _STREET_DB**2 + _DISTRICT_DB**2 + _SPOT_DB**2
+        freedom = len(errors_db) - rank + _PRIOR_SQUARES
+        return float(np.sqrt((errors_db @ errors_db + _PRIOR_SQUARES * usual_db2) / freedom))

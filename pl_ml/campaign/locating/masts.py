@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from pl_ml.campaign.locating.levels import LevelFit
+from pl_ml.campaign.locating.plateau import misled_m
 from pl_ml.campaign.locating.search import Posterior, search
 from pl_ml.campaign.locating.squares import count_squares
 from pl_ml.campaign.locating.timing import TimingFit
@@ -18,10 +19,12 @@ _LOUD_DB = 3.0
 # cell's radius.
 _SPREADS = 3.0
 _ONE_SPOT_M = 600.0
-# Real streets fit the model worse than its own shadowing does. So the levels count half, and the radius is
-# widened to hold nine in ten surveyed masts; experiments/locate_sites.py checks it.
+# Real streets fit the model worse than its own shadowing does. So the levels count half. The circle that then
+# holds this share of the probability is about the 90% one at full weight, and leaves out the prior's long tail.
 _LEVEL_WEIGHT = 0.5
-_WIDER = 1.6
+_FIT_SHARE = 0.75
+# A margin on the timing advance's own 90% circle, since no surveyed mast has checked it.
+_TIMING_MARGIN = 1.6
 # Cells that were heard in one square of this side share its shadowing.
 _SHARED_M = 50.0
 
@@ -65,19 +68,29 @@ def locate_mast(cells: Sequence[Readings]) -> Mast:
     loudness = [cell.loudness * len(fit.place_m) for cell, fit in zip(cells, fits, strict=True)]
     middle_m, spread_m = _middle_and_spread_m(place_m, np.concatenate(loudness))
     squares = count_squares(place_m, _SHARED_M)
-    weight = _LEVEL_WEIGHT * squares / sum(count_squares(cell.place_m, _SHARED_M) for cell in cells)
+    independent = squares / sum(count_squares(cell.place_m, _SHARED_M) for cell in cells)
     steps = np.concatenate([cell.timing_steps for cell in cells])
     timed = ~np.isnan(steps)
     timing = TimingFit(place_m[timed], steps[timed]) if timed.any() else None
 
     def log_likelihood(masts_m: Floats) -> Floats:
-        total = weight * np.sum([fit.log_likelihood(masts_m) for fit in fits], axis=0)
+        total = _LEVEL_WEIGHT * independent * np.sum([fit.log_likelihood(masts_m) for fit in fits], axis=0)
         return total + timing.log_likelihood(masts_m) if timing else total
 
     scale_m = max(_SPREADS * spread_m, _ONE_SPOT_M / np.sqrt(squares), timing.usual_m if timing else 0)
     posterior = search(log_likelihood, middle_m, scale_m)
     best_m = posterior.best_m()
-    return Mast(best_m, _WIDER * posterior.radius_m(best_m, 0.9), posterior, fits)
+    # Cells that cover different streets are misled in different directions, so their precisions add.
+    precision = independent * sum(
+        misled_m(cell.place_m - best_m, cell.level_db, fit.shadowing_db(best_m)) ** -2
+        for cell, fit in zip(cells, fits, strict=True)
+    )
+    radius_m = float(np.hypot(posterior.radius_m(best_m, _FIT_SHARE), precision**-0.5))
+    if timing:
+        # No loud street misleads a measured distance.
+        by_timing = search(timing.log_likelihood, best_m, scale_m)
+        radius_m = min(radius_m, _TIMING_MARGIN * by_timing.radius_m(best_m, 0.9))
+    return Mast(best_m, radius_m, posterior, fits)
 
 
 def locate_node(cells: Sequence[Readings]) -> list[tuple[Mast, list[int]]]:
