@@ -2,7 +2,9 @@
 
 An open street or a sector's beam makes a loud spot that passes for a mast, and no number of readings averages that
 out. What they do show is the plateau: the ground where the level is within shadowing of the loudest. Any of it could be
-the nearest to the mast. Where it was not all measured, louder ground may lie unseen, and the mast further off.
+the nearest to the mast. Where the readings lie to one side, louder ground may be unseen on the other.
+
+Places are east and north of the estimated mast.
 """
 
 import numpy as np
@@ -16,25 +18,30 @@ _DEVIATIONS = 2.0
 _SHARE = 0.75
 # A reading speaks for a square of this side, about a street and its houses.
 _SEEN_M = 40.0
-# Nine in ten surveyed masts are within this many plateaus, if all of it was measured, and if none was.
-_SEEN_PLATEAUS, _UNSEEN_PLATEAUS = 0.7, 2.5
+# Nine in ten surveyed masts are within this many plateaus, if the readings close it in and if they leave it wide open.
+# experiments/locate_sites.py checks them.
+_CLOSED_PLATEAUS, _OPEN_PLATEAUS = 0.8, 3.5
 
 
-def plateau_m(offsets_m: Floats, level_db: Floats, shadowing_db: float) -> float:
-    """How far from the origin of `offsets_m` one cell's loud ground reaches. A stop counts once."""
-    offsets_m, level_db = average_in_spots(offsets_m, level_db)
+def _plateau_m(place_m: Floats, level_db: Floats, shadowing_db: float) -> float:
     weights = np.exp(-(((level_db.max() - level_db) / (_DEVIATIONS * shadowing_db)) ** 2) / 2)
-    return float(np.quantile(np.hypot(*offsets_m.T), _SHARE, weights=weights, method="inverted_cdf"))
+    edge_m = np.quantile(np.hypot(*place_m.T), _SHARE, weights=weights, method="inverted_cdf")
+    return max(float(edge_m), _SEEN_M / 2)
 
 
-def seen_share(offsets_m: Floats, reach_m: float) -> float:
-    """The share of the circle about the origin that was measured. Readings on one side leave half of it unseen."""
-    inside_m = offsets_m[np.hypot(*offsets_m.T) <= reach_m]
-    return min(count_squares(inside_m, _SEEN_M) * _SEEN_M**2 / (np.pi * reach_m**2), 1.0)
+def _openness(place_m: Floats, plateau_m: float) -> float:
+    """From 0, if the plateau is ringed by readings or all measured, to 1 if it is unmeasured but for one direction."""
+    away_m = np.hypot(*place_m.T)
+    directions = (place_m / np.maximum(away_m, 1)[:, None])[away_m <= 2 * plateau_m]
+    one_sided = np.hypot(*directions.mean(axis=0))
+    seen = count_squares(place_m[away_m <= plateau_m], _SEEN_M) * _SEEN_M**2 / (np.pi * plateau_m**2)
+    return float(one_sided * max(1 - seen, 0))
 
 
-def misled_m(offsets_m: Floats, level_db: Floats, shadowing_db: float) -> float:
-    """The 90% radius that one cell's loud ground leaves about the origin of `offsets_m`."""
-    reach_m = max(plateau_m(offsets_m, level_db, shadowing_db), _SEEN_M / 2)
-    seen = seen_share(offsets_m, reach_m)
-    return float(reach_m * _SEEN_PLATEAUS**seen * _UNSEEN_PLATEAUS ** (1 - seen))
+def misled_m(place_m: Floats, level_db: Floats, shadowing_db: float) -> float:
+    """The 90% radius that one cell's loud ground leaves."""
+    # A stop counts once.
+    place_m, level_db = average_in_spots(place_m, level_db)
+    plateau_m = _plateau_m(place_m, level_db, shadowing_db)
+    openness = _openness(place_m, plateau_m)
+    return float(plateau_m * _CLOSED_PLATEAUS ** (1 - openness) * _OPEN_PLATEAUS**openness)

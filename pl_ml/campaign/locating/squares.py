@@ -54,10 +54,12 @@ def average_in_squares(place_m: Floats, values: Floats, middle_m: Floats) -> Squ
 def average_in_spots(place_m: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The mean place and value in each of the smallest squares."""
     spot = _squares(place_m, np.full(len(place_m), _SMALLEST_M))
-    east_m, north_m, means = (np.bincount(spot, column) / np.bincount(spot) for column in (*place_m.T, values))
+    east_m, north_m, means = (
+        np.bincount(spot, column) / np.bincount(spot) for column in (*place_m.T, values)
+    )
     return np.column_stack([east_m, north_m]), means
 
 
 def count_squares(place_m: Floats, side_m: float) -> int:
     """How many squares of this side hold a place."""
-    return int(_squares(place_m, np.full(len(place_m), side_m)).max(initial=-1)) + 1
+    return int(_squares(place_m, np.full(len(place_m), side_m)).max()) + 1
