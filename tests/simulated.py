@@ -39,6 +39,46 @@ def campaign(rows=600, sites=3, seed=0, noise_db=2.0, shadow_db=6.0, lat=48.0, l
     )
 
 
+def world_loss_db(links):
+    """The true loss of any link near 48°N 11°E, with no noise. It knows nothing of a transmitter's name.
+
+    The shadows are what the path crosses of a fixed field of obstacles. Seven tenths of 3GPP's sector pattern show.
+    """
+    per_deg = [111_320 * np.cos(np.radians(48)), 111_200]
+    tx, rx = ((links[[f"{end}_lon", f"{end}_lat"]].to_numpy() - [11, 48]) * per_deg for end in ("tx", "rx"))
+    east_m, north_m = (rx - tx).T
+    distance_m = np.hypot(east_m, north_m)
+    off_deg = (np.degrees(np.arctan2(east_m, north_m)) - links.tx_azimuth_deg + 180) % 360 - 180
+    below_deg = np.degrees(np.arctan2(links.tx_height_m - links.rx_height_m, distance_m)) - links.tx_tilt_deg
+    across_db = 12 * (off_deg / links.get("tx_beamwidth_h_deg", 65)) ** 2
+    pattern_db = np.minimum(across_db + np.minimum(12 * (below_deg / 10) ** 2, 20), 25)
+
+    random = np.random.default_rng(7)
+    waves, phases = random.normal(0, 1 / 150, (2, 40)), random.uniform(0, 2 * np.pi, 40)
+    shadow_db = sum(
+        np.sin((tx + along * (rx - tx)) @ waves + phases).sum(axis=1) * weight
+        for along, weight in ((0.2, 0.5), (0.4, 0.6), (0.6, 0.6), (0.8, 0.6), (1, 0.5))
+    )
+    radio_db = 26 * np.log10(links.frequency_mhz / 1800) - 12 * np.log10(links.tx_height_m / 30)
+    return (25 + 35 * np.log10(distance_m) + radio_db + 0.7 * pattern_db + shadow_db).to_numpy()
+
+
+def network(places=300, masts=2, azimuths_deg=(0, 120, 240), seed=0):
+    """A scanner's log of `world_loss_db`: every sector at every place, with 2 dB of noise and 1 dB of offset."""
+    random = np.random.default_rng(seed)
+    sites = pd.DataFrame(
+        random.uniform(-0.005, 0.005, (masts, 2)) + np.array([48, 11]), columns=["tx_lat", "tx_lon"]
+    )
+    cells = sites.merge(pd.DataFrame({"tx_azimuth_deg": np.array(azimuths_deg, float)}), how="cross")
+    cells["tx_id"] = [f"{mast}-{aim}" for mast in range(masts) for aim in azimuths_deg]
+    cells["offset_db"] = random.normal(0, 1, len(cells))
+    streets = random.uniform(-1, 1, (places, 2)) * [0.008, 0.012] + [48, 11]
+    table = cells.merge(pd.DataFrame(streets, columns=["rx_lat", "rx_lon"]), how="cross")
+    table = table.assign(tx_height_m=30.0, rx_height_m=1.5, tx_tilt_deg=4.0, frequency_mhz=1800.0)
+    errors_db = table.pop("offset_db") + random.normal(0, 2, len(table))
+    return table.assign(path_loss_db=world_loss_db(table) + errors_db)
+
+
 def links(**columns):
     """A small table with the usual radio columns filled in."""
     usual = {"frequency_mhz": 900.0, "tx_height_m": 30.0, "rx_height_m": 1.5}

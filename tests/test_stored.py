@@ -15,7 +15,7 @@ from pl_ml.commands.planner.project import read_settings
 
 FIXTURES = Path(__file__).with_name("fixtures")
 INPUTS = FIXTURES / "format-1"
-# Format 2 changed only the model file.
+# Formats 2 and 3 changed only the model file.
 each_format = pytest.mark.parametrize("folder", [INPUTS], ids=lambda path: path.name)
 
 
@@ -28,17 +28,24 @@ def test_a_model_file_predicts_what_it_did(file):
     assert np.allclose(now.predicted_high_db, then[f"{file.stem}_high"], atol=0.02)
 
 
-def predicts_as_then(model, name, folder):
+def predicts_as_then(model, name, folder, links=INPUTS / "known_and_new.csv"):
     layers = () if "no-sites" in name else ("dem", "buildings", "clutter")
     rasters = {layer: INPUTS / f"{layer}.tif" for layer in layers}
-    then = pd.read_csv(folder / "known_and_new_predicted.csv", index_col="model").loc[name]
-    now = pl_ml.predict(model, INPUTS / "known_and_new.csv", **rasters)
+    then = pd.read_csv(folder / f"{links.stem}_predicted.csv", index_col="model").loc[name]
+    now = pl_ml.predict(model, links, **rasters)
     return np.allclose(now[then.columns], then, rtol=0, atol=0.01, equal_nan=True)
 
 
 @pytest.mark.parametrize("file", sorted(FIXTURES.glob("*/*models/*.plml")), ids=lambda path: path.stem)
 def test_a_model_file_predicts_what_it_did_for_known_and_new_sites(file):
     assert predicts_as_then(file, file.stem, file.parent.parent)
+
+
+@pytest.mark.parametrize(
+    "file", sorted(FIXTURES.glob("format-[2-9]/*models/*.plml")), ids=lambda path: path.stem
+)
+def test_a_model_file_predicts_what_it_did_for_a_changed_network(file):
+    assert predicts_as_then(file, file.stem, file.parent.parent, FIXTURES / "format-2/changed.csv")
 
 
 @each_format

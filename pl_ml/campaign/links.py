@@ -9,7 +9,7 @@ import pandas as pd
 
 from pl_ml.campaign.budget import eirp_dbm, net_gain_db
 from pl_ml.core.arrays import Floats, sample_rows
-from pl_ml.core.columns import LABELS, POSITIONS, RADIO, YES_OR_NO, labels, require
+from pl_ml.core.columns import LABELS, POSITIONS, RADIO, SAME_BAND, YES_OR_NO, labels, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import length_and_bearing, to_degrees
 from pl_ml.core.radio import field_over_power_db
@@ -105,6 +105,21 @@ def _pattern_gain_dbi(table: pd.DataFrame) -> Floats | float:
     return gain_dbi
 
 
+def _warn_of_other_bands(table: pd.DataFrame) -> None:
+    for file, pattern, rows in patterns_of(table) if "frequency_mhz" in table else ():
+        low_mhz, high_mhz = pattern.band_mhz or (pattern.frequency_mhz or np.nan,) * 2
+        used_mhz = table.frequency_mhz[rows]
+        if (outside := (used_mhz * SAME_BAND < low_mhz) | (used_mhz > SAME_BAND * high_mhz)).any():
+            stated = f"{low_mhz:g}" if low_mhz == high_mhz else f"{low_mhz:g} to {high_mhz:g}"
+            log.warning(
+                "%s is a pattern for %s MHz, and is used at %g MHz. Its beams and gain differ there. "
+                "Give that band's own file.",
+                file,
+                stated,
+                used_mhz[outside].iloc[0],
+            )
+
+
 def _add_levels(links: pd.DataFrame, table: pd.DataFrame, source: str) -> None:
     """The budget, and the measured loss from whichever reading each row has."""
     losses = [table.path_loss_db] if "path_loss_db" in table else []
@@ -163,6 +178,7 @@ def make_links(
     for name, least in (("distance_km", SHORTEST_KM), ("tx_height_m", LOWEST_M), ("rx_height_m", LOWEST_M)):
         if name in links:
             links[name] = links[name].clip(lower=least)
+    _warn_of_other_bands(table)
     _add_levels(links, table, source)
     _add_what_went_unheard(links, table)
 

@@ -92,7 +92,7 @@ def train(
     """Fit one model on a whole campaign, and write it to one file."""
     info = o.call(lambda: pl_ml.train, context).info
     say(f"Trained {model} on {info['links']:,} links. Validation RMSE: {info['validation_rmse_db']:.2f} dB.")
-    for note in info["notes"]:
+    for note in (info["validation"], *info["notes"]):
         say(f"  {note}")
     say(f"Model: {out}")
 

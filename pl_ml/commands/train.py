@@ -81,7 +81,8 @@ def train(
         **sources: Terrain, coordinate system, constants and screening rules; see `load_campaign`.
 
     Returns:
-        The fitted model. Its `info["validation_rmse_db"]` is the RMSE in dB on held-out rows.
+        The fitted model. Its `info["validation_rmse_db"]` is the RMSE in dB on held-out rows, and
+            `info["validation"]` says what ground that speaks for.
 
     Raises:
         InputError: A name or value is invalid, the campaign has too few usable rows or lacks an input of the
@@ -111,7 +112,7 @@ def train(
     dataset = prepare(campaign, recipe, builders)
     grouping = make_split(dataset.campaign, split, None, seed)
     with tracking(track) as connection:
-        trained = fit_model(model, recipe, dataset, grouping.groups)
+        trained = fit_model(model, recipe, dataset, grouping.groups, grouping.fold, grouping.description)
         if start:
             trained = with_experience_of(start, trained)
         if out is not None:

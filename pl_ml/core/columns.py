@@ -41,6 +41,8 @@ STANDARD = (*NUMBERS, *LABELS, *YES_OR_NO)
 # These say how a log was taken. They describe training rows, and never change a prediction.
 OF_THE_LOG = ("max_path_loss_db", "rx_sensitivity_dbm", *YES_OR_NO)
 POSITIONS = ("tx_lat", "tx_lon", "rx_lat", "rx_lon")
+# Free space changes by 1.6 dB over this ratio of frequencies.
+SAME_BAND = 1.2
 RADIO = ("frequency_mhz", "tx_height_m", "rx_height_m")
 TARGETS = ("path_loss_db", "rx_power_dbm", "field_dbuv_m")
 # Each group states one quantity in several ways.

@@ -117,7 +117,7 @@ def refit_all(result: Benchmark, labels: Sequence[str], workers: Workers) -> Ite
     ]
     fitted = workers.fits(fit_estimator, (data.X, data.loss_db, result.split.groups), jobs, len(data.X))
     for entry, estimator in zip(entries, fitted, strict=True):
-        yield as_model(entry.name, entry.recipe, data, estimator)
+        yield as_model(entry.name, entry.recipe, data, estimator, result.split.description)
 
 
 def expand(models: Sequence[str] | None) -> list[str]:

@@ -22,8 +22,8 @@ ANTENNA_LOSS = "antenna_loss_db"
 _OMNI_DB = 3.0
 
 
-def _known_pattern(links: pd.DataFrame, down_deg: Floats) -> tuple[Floats, Bools]:
-    """The loss of each link's pattern file, or else of its beamwidths; and which links have either."""
+def known_pattern(links: pd.DataFrame, down_deg: Floats) -> tuple[Floats, Floats, Bools]:
+    """The loss of each link's pattern file, or else of its beamwidths; its part in azimuth; and which have either."""
 
     def column(name: str) -> Floats:
         return links[name].to_numpy(float) if name in links else np.full(len(links), np.nan)
@@ -33,7 +33,7 @@ def _known_pattern(links: pd.DataFrame, down_deg: Floats) -> tuple[Floats, Bools
     wide_deg, tall_deg = column("tx_beamwidth_h_deg"), column("tx_beamwidth_v_deg")
     directional = wide_deg < 360
     known = ~np.isnan(wide_deg) | ~np.isnan(tall_deg)
-    across_db = np.where(directional, sector_loss_db(turn_deg, wide_deg, 25), 0)
+    across_db = np.where(directional, sector_loss_db(turn_deg, wide_deg, 25), 0.0)
     loss_db = np.minimum(
         across_db + np.nan_to_num(sector_loss_db(down_deg - np.nan_to_num(tilt_deg), tall_deg, 20)), 25
     )
@@ -41,13 +41,15 @@ def _known_pattern(links: pd.DataFrame, down_deg: Floats) -> tuple[Floats, Bools
         as_filed = rows & np.isnan(turn_deg)
         turn_deg[as_filed] = wrap_deg(column("bearing_deg")[as_filed] - pattern.azimuth_deg)
         loss_db[rows] = pattern.loss_db(np.nan_to_num(turn_deg[rows]), down_deg[rows], tilt_deg[rows])
+        angles_deg, cut_db = pattern.horizontal.T
+        across_db[rows] = np.interp(np.nan_to_num(turn_deg[rows]), angles_deg, cut_db, period=360)
         directional[rows] = np.ptp(pattern.horizontal[:, 1]) > _OMNI_DB
         known[rows] = True
     if (unaimed := directional & np.isnan(turn_deg)).any():
         raise InputError(
             f"row {links.index[unaimed.argmax()]}: a sector's pattern needs coordinates and tx_azimuth_deg. Add them."
         )
-    return loss_db, known
+    return loss_db, np.minimum(across_db, loss_db), known
 
 
 @feature_builder("geometry")
@@ -83,7 +85,7 @@ def geometry(scene: Scene) -> dict[str, Floats]:
         off_deg = np.nan_to_num(-elevation_deg - links.tx_tilt_deg.to_numpy())
         columns |= {"off_tilt_deg": off_deg, "tilt_loss_db": sector_loss_db(off_deg, 7, 20)}
     if has_patterns(links):
-        columns[ANTENNA_LOSS], known = _known_pattern(links, -elevation_deg)
+        columns[ANTENNA_LOSS], _, known = known_pattern(links, -elevation_deg)
         # A known pattern replaces the assumed lobe.
         columns |= {
             name: columns[name] * ~known for name in ("azimuth_loss_db", "tilt_loss_db") if name in columns

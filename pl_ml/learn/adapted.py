@@ -46,6 +46,10 @@ class Adapted(WithInterval, stored_as="adapted"):
         self.model = model
         self.start = start
 
+    @property
+    def _takes_patterns(self) -> bool:
+        return self.model_._takes_patterns
+
     def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         self.model_ = clone(self.model).fit(X, y, groups)
         self.widths_ = self.model_.widths_

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 from sklearn.base import clone
 
-from pl_ml.core.arrays import Bools, Floats, Ints, rmse
+from pl_ml.core.arrays import Bools, Floats, Ints, Values, rmse
 from pl_ml.learn.base import FitSummary, Regressor, Stored
 from pl_ml.learn.formulas import Classical
 from pl_ml.learn.groups import groups_or_rows, inner_folds, sites
@@ -18,6 +18,8 @@ from pl_ml.learn.transmitters import IDENTITY
 from pl_ml.learn.tuned import corrected_values
 
 COVERAGE = 0.9
+# So many deviations hold that share of a normal error.
+NORMAL = 1.645
 NEW_TRANSMITTER = "transmitter not in the training data"
 FEWEST_MASTS = 5
 _MOST_BINS, _BIN_ROWS = 8, 150
@@ -44,6 +46,11 @@ def distance_flags(nearest_m: Floats, validated_m: float) -> dict[str, Bools]:
     return {NEW_TRANSMITTER: new, far: ~new & (nearest_m > validated_m)}
 
 
+def widened(measured_db: Floats, new_db: Values, evidence: Floats) -> Floats:
+    """A changed transmitter's interval lies between the measured one's and a new mast's, by `Match.evidence`."""
+    return np.sqrt(evidence * measured_db**2 + (1 - evidence) * np.square(new_db))
+
+
 class Widths(Stored, stored_as="widths"):
     """Half the interval's width, by the distance to the transmitter's nearest measurement.
 
@@ -57,8 +64,9 @@ class Widths(Stored, stored_as="widths"):
         line_db = float(
             np.std(Classical("free-space", tune=True).fit(level, loss_db).predict(level) - loss_db)
         )
+        self.rmse_db_ = rmse(errors_db)
         known = np.isfinite(nearest_m)
-        self.new_db_ = 1.645 * np.hypot(line_db, _MAST_DB * (sites(X).max() + 1 < FEWEST_MASTS))
+        self.new_db_ = NORMAL * np.hypot(line_db, _MAST_DB * (sites(X).max() + 1 < FEWEST_MASTS))
         if (~known).any():
             self.new_db_ = conformal_quantile(np.abs(errors_db[~known]))
         self.logs_ = np.zeros(1)
@@ -76,10 +84,9 @@ class Widths(Stored, stored_as="widths"):
             )
             half_db = spread_db * conformal_quantile(np.abs(errors_db) / np.interp(logs, knots, spread_db))
             self.logs_ = np.append(knots, knots[-1] + np.log(8))
-            self.half_db_ = np.append(half_db, max(1.645 * line_db, half_db[-1]))
+            self.half_db_ = np.append(half_db, max(NORMAL * line_db, half_db[-1]))
             self.validated_m_ = float(2 * nearest_m[known].max() + 100)
         self.new_db_ = float(max(self.new_db_, self.half_db_[-1]) if known.all() else self.new_db_)
-        self.rmse_db_ = rmse(errors_db)  # In gaps, if new sites were validated too.
         return self
 
     def half_width_db(self, nearest_m: Floats) -> Floats:
@@ -94,6 +101,11 @@ class WithInterval(Regressor):
     """A regressor that also gives a prediction interval."""
 
     widths_: Widths
+
+    @property
+    def _takes_patterns(self) -> bool:
+        """Whether a pattern that is given in prediction can replace the one that training assumed."""
+        return False
 
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
         """Predict the loss with a 90% prediction interval.
@@ -111,32 +123,42 @@ class WithInterval(Regressor):
 
 
 def nearest_training_m(X: pd.DataFrame, fold: Ints, rows: Ints | None = None) -> Floats:
-    """For each held-out row, or each of `rows`, the distance to the nearest training row of its transmitter."""
+    """For each held-out row, or each of `rows`, the distance to the nearest training row of its mast.
+
+    It is infinite for a transmitter that only the held-out fold has.
+    """
     rows = np.arange(len(X)) if rows is None else rows
     nearest_m = np.full(len(rows), np.nan)
-    X = X[X.columns.intersection([*IDENTITY, "rx_lat", "rx_lon"])]
+    X = X[X.columns.intersection([*IDENTITY, "rx_lat", "rx_lon", "distance_km"])]
     for k in np.unique(fold[fold >= 0]):
         held = fold[rows] == k
-        nearest_m[held] = Reach().fit(X[fold != k]).distance_m(X.iloc[rows[held]]) if (fold != k).any() else 0
+        if (fold == k).all():
+            nearest_m[held] = 0
+            continue
+        reach, asked = Reach().fit(X[fold != k]), X.iloc[rows[held]]
+        nearest_m[held] = np.where(reach.transmitters_.match(asked).is_new, np.inf, reach.distance_m(asked))
     return nearest_m
 
 
 class Calibrated(WithInterval, stored_as="calibrated"):
-    """Gives any model an interval, from three grouped folds inside its training data."""
+    """Gives any model an interval, from grouped folds inside its training data."""
 
     def __init__(self, model: Regressor, seed: int = 0) -> None:
         self.model, self.seed = model, seed
 
     def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        loss_db = np.asarray(y, float)
         codes = groups_or_rows(groups, len(X))
-        fold = inner_folds(codes, 3, self.seed)
+        return self.fit_folds(X, np.asarray(y, float), codes, inner_folds(codes, 3, self.seed))
+
+    def fit_folds(self, X: pd.DataFrame, loss_db: Floats, groups: Ints, fold: Ints) -> Self:
+        """Fit, and validate on the given folds. A row of fold -1 only trains."""
         errors_db = np.empty(len(X))
         scattered_db = self._scattered_db(X, loss_db)
-        for held in (fold == k for k in np.unique(fold)):
-            fitted = clone(self.model).fit(X[~held], loss_db[~held], codes[~held])
+        for held in (fold == k for k in np.unique(fold[fold >= 0])):
+            fitted = clone(self.model).fit(X[~held], loss_db[~held], groups[~held])
             errors_db[held] = fitted.predict(X[held]) - scattered_db[held]
-        return self.fit_given(X, loss_db, codes, errors_db, nearest_training_m(X, fold))
+        tested = np.flatnonzero(fold >= 0)
+        return self.fit_given(X, loss_db, groups, errors_db[tested], nearest_training_m(X, fold, tested))
 
     def fit_given(
         self, X: pd.DataFrame, loss_db: Floats, groups: Ints, errors_db: Floats, nearest_m: Floats
@@ -152,9 +174,11 @@ class Calibrated(WithInterval, stored_as="calibrated"):
         return corrected.loss_db + corrected.noise_db(self.seed)
 
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
-        nearest_m = self.reach_.distance_m(X)
-        flags = self.model_.flags(X) | self.widths_.flags(nearest_m)
-        return Prediction(self.model_.predict(X), self.widths_.half_width_db(nearest_m), flags)
+        nearest_m, transmitters = self.reach_.distance_m(X), self.reach_.transmitters_
+        match = transmitters.match(X)
+        half_width_db = widened(self.widths_.half_width_db(nearest_m), self.widths_.new_db_, match.evidence)
+        flags = self.widths_.flags(np.where(match.is_new, np.inf, nearest_m)) | transmitters.changes(X)
+        return Prediction(self.model_.predict(X), half_width_db, self.model_.flags(X) | flags)
 
     def summary(self) -> FitSummary:
         return self.model_.summary()

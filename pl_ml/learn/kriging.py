@@ -11,6 +11,7 @@ from pl_ml.core.arrays import Floats
 from pl_ml.learn.base import FitSummary, Regressor
 from pl_ml.learn.limits import correction_notes
 from pl_ml.learn.spatial.field import Field
+from pl_ml.learn.transmitters import USUAL_OWN_PART
 from pl_ml.learn.tuned import corrected_values
 
 # Enough readings to fit the variogram's eleven weights.
@@ -21,7 +22,8 @@ class Kriging(Regressor, stored_as="kriging"):
     """A Gaussian process on the baseline's residuals, with a fitted variogram and nugget.
 
     Each link is predicted from 40 to 80 neighbours of its own transmitter: single cells nearby, and the
-    means of ever larger squares further off. An unmeasured transmitter gets the baseline.
+    means of ever larger squares further off. A new sector draws on its mast's other cells. As a mast moves, the
+    correction fades.
 
     Args:
         baseline: The model whose residuals are kriged. None takes the mean loss.
@@ -44,7 +46,7 @@ class Kriging(Regressor, stored_as="kriging"):
         return self.mean_db_ + (np.zeros(len(X)) if self.baseline_ is None else self.baseline_.predict(X))
 
     def predict(self, X: pd.DataFrame) -> Floats:
-        return self._trend_db(X) + self.field_.estimate(X, "own").mean_db
+        return self._trend_db(X) + self.field_.shadow_db(X, 1 - USUAL_OWN_PART)
 
     def variance_db2(self, X: pd.DataFrame) -> Floats:
         """The kriging variance of a new reading at each link.

@@ -12,7 +12,7 @@ from pl_ml.learn.base import Stored
 from pl_ml.learn.transmitters import Transmitters
 
 _CELL_M = 4.0
-# Sets transmitters further apart, on an extra axis, than any two places on earth.
+# Sets masts further apart, on an extra axis, than any two places on earth.
 _APART_M = 1e9
 _CODE_LENGTH = 8
 
@@ -39,12 +39,16 @@ class Encoding(Stored, stored_as="encoding"):
         rx_m, tx_m = (east_north_m(X[f"{end}_lat"], X[f"{end}_lon"], self.origin_) for end in ("rx", "tx"))
         turns = np.radians(X.bearing_deg.to_numpy())[:, None] * ([1, 2, 3, 4, 6] if self.rich else [1])
         # Trees cut along axes, so they also get the diagonals.
-        extra = self.codes_[self.transmitters_.codes(X)] if self.rich else rx_m @ [[1, 1], [1, -1]]
+        extra = self._codes(X) if self.rich else rx_m @ [[1, 1], [1, -1]]
         return np.hstack([rx_m, tx_m, np.sin(turns), np.cos(turns), extra], dtype=np.float32)
+
+    def _codes(self, X: pd.DataFrame) -> Floats:
+        usual = self.codes_[-1]
+        return usual + self.transmitters_.carried(self.codes_[:-1] - usual, X)
 
 
 class Reach(Stored, stored_as="reach"):
-    """How far a receiver is from the nearest measurement of its own transmitter."""
+    """How far a receiver is from the nearest measurement of its own mast."""
 
     def fit(self, X: pd.DataFrame) -> Self:
         self.transmitters_ = Transmitters().fit(X)
@@ -56,7 +60,7 @@ class Reach(Stored, stored_as="reach"):
         return self
 
     def distance_m(self, X: pd.DataFrame) -> Floats:
-        """Infinite for a transmitter that was not measured; otherwise zero if links have no positions."""
+        """Infinite for a mast that was not measured; otherwise zero if links have no positions."""
         if (tree := getattr(self, "_tree", None)) is None:
             tree = self._tree = KDTree(self.points_, balanced_tree=False)
         points = self._points(X)
@@ -67,4 +71,4 @@ class Reach(Stored, stored_as="reach"):
 
     def _points(self, X: pd.DataFrame) -> Floats:
         place_m = east_north_m(X.rx_lat, X.rx_lon, self.origin_) if self.origin_ else np.zeros((len(X), 2))
-        return np.column_stack([place_m, _APART_M * self.transmitters_.codes(X)]).astype(np.float32)
+        return np.column_stack([place_m, _APART_M * self.transmitters_.match(X).mast]).astype(np.float32)

@@ -94,5 +94,9 @@ class SearchedWithInterval(Searched, WithInterval, stored_as="searched-with-inte
     def widths_(self) -> Widths:  # type: ignore[override]
         return self.model_.widths_
 
+    @property
+    def _takes_patterns(self) -> bool:
+        return self.model_._takes_patterns
+
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
         return self.model_.predict_interval(X)

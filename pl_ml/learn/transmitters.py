@@ -1,87 +1,217 @@
-"""Telling whether a link's transmitter was in the training data."""
+"""How much a link has in common with the transmitters that were measured.
 
-from typing import Self
+Shadows belong to a path, so a link has a mast's shadows as far as its own mast, heights and band are near that
+one's. Only an offset belongs to the equipment of a cell.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from pl_ml.core.arrays import Floats, Ints
-from pl_ml.core.geodesy import centre, east_north_m
+from pl_ml.core.arrays import Bools, Floats, Ints, slices
+from pl_ml.core.columns import SAME_BAND
+from pl_ml.core.geodesy import centre, east_north_m, wrap_deg
 from pl_ml.learn.base import Stored, expect, is_array
 from pl_ml.learn.groups import codes_of
 
-_SIGNATURE = ("tx_lat", "tx_lon", "tx_azimuth_deg", "frequency_mhz")
+_SIGNATURE = ("tx_lat", "tx_lon", "tx_height_m", "frequency_mhz", "tx_azimuth_deg", "tx_tilt_deg")
 IDENTITY = ("tx_id", *_SIGNATURE)
-# A transmitter that has moved further than this counts as new.
-SAME_MAST_M = 50.0
+# The columns of `traits_`. AIMED and TILTED are 1 where the angle was stated.
+EAST, NORTH, LOG_HEIGHT, LOG_BAND, AZIMUTH, TILT, AIMED, TILTED = range(8)
+# A mast's shadows fall to a half over this share of the median link, since a move turns the rays by so much.
+_MOVE_SHARE, _LEAST_MOVE_M = 0.25, 100.0
+# They fall to 1/e over this many decades of height, and of frequency: to 82% and 94% for a factor of two.
+HEIGHT_DECADES, BAND_DECADES = 1.5, 5.0
+# Cells on one mast differ, by their true patterns and by errors in the site list. This part of the shadowing's
+# variance usually belongs to one antenna, and falls to 1/e as it turns by this much.
+USUAL_OWN_PART, TURN_RAD = 0.2, 0.5
+# A tilt of one usual beamwidth lights other ground.
+_TILT_DEG = 10.0
+# An id is unique only in its own town.
+_ID_REACH_M = 2000.0
+_SAME_AIM_DEG = 20.0
+# Antennas this close stand on one roof.
+_ROOF_M = 25.0
+# With this many rows, a mast's own median link counts as much as the campaign's.
+_SCALE_ROWS = 10
+_SAME_HEIGHT = 1.1
+_LEAST_SHARE = 0.02
+_MOST_PAIRS = 200_000
 
 
-def _may_be_renamed(name: str, other: str) -> bool:
-    """An id takes in as many columns as tell a list's rows apart, so another row can turn B into B-1."""
-    parts, other_parts = set(name.split("-")), set(other.split("-"))
-    return parts <= other_parts or other_parts <= parts
+class Match(NamedTuple):
+    """For each link, the measured cell and mast that are most like its own, and how much of each holds.
+
+    A share runs from 0 to 1, and at 0 the number is -1. `own_share` is the cell's, less what a turn takes
+    from the shadows of its own antenna. `place_share` is the mast's, whatever the heights and the band. `setting` is
+    the cell's row in `traits_`. `evidence` is how far the errors of the measured cell speak for this link's.
+    """
+
+    cell: Ints
+    cell_share: Floats
+    mast: Ints
+    mast_share: Floats
+    own_share: Floats
+    place_share: Floats
+    setting: Ints
+    evidence: Floats
+
+    @property
+    def is_new(self) -> Bools:
+        return np.minimum(self.cell_share, self.mast_share) < 0.5
 
 
-class Transmitters(Stored, stored_as="transmitters"):
-    """A transmitter is known by its `tx_id`, or without one by its position, azimuth and frequency."""
+def ids_of(rows: pd.DataFrame) -> list[str]:
+    return [str(name) for name in rows.tx_id] if "tx_id" in rows else [""] * len(rows)
+
+
+def _bell(steps: Floats) -> Floats:
+    return np.exp(-np.square(steps))
+
+
+def _best(likeness: Floats, labels: Ints) -> tuple[Ints, Floats]:
+    """Each row's likest column, and its lead over any other label, so that nothing jumps where two change places."""
+    best = likeness.argmax(axis=1)
+    second = np.where(labels != labels[best, None], likeness, 0).max(axis=1)
+    lead = (likeness.max(axis=1) - second) / np.maximum(1 - second, 1e-12)
+    return best, np.maximum(lead - _LEAST_SHARE, 0) / (1 - _LEAST_SHARE)
+
+
+def _roofs(place_m: Floats) -> Ints:
+    roof = np.full(len(place_m), -1)
+    tree = KDTree(place_m)
+    for i in range(len(roof)):
+        if roof[i] < 0:
+            near = np.array(tree.query_ball_point(place_m[i], _ROOF_M))
+            roof[near[roof[near] < 0]] = i
+    return np.unique(roof, return_inverse=True)[1]
+
+
+class Transmitters(Stored, stored_as="transmitters-3"):
+    """The cells and masts of a campaign. A cell is known by its `tx_id`, or else by its place, aim and band."""
 
     def fit(self, links: pd.DataFrame) -> Self:
         self.origin_ = centre(links.tx_lat, links.tx_lon) if "tx_lat" in links else None
-        self.columns_ = [name for name in _SIGNATURE if name in links]
-        _, rows = self._distinct(links)
-        self.ids_ = self._ids(rows)
+        which, rows = self._distinct(links)
+        self.ids_ = ids_of(rows)
         self.traits_ = self._traits(rows)
-        names = [
-            name or f"\0{np.round(traits)}" for name, traits in zip(self.ids_, self.traits_, strict=True)
-        ]
-        self.code_ = np.unique(names, return_inverse=True)[1]
+        by_name = np.unique(self.ids_, return_inverse=True)[1]
+        self.mast_ = _roofs(self.traits_[:, [EAST, NORTH]]) if self.origin_ else by_name
+        # A gateway on a hill and one in a street differ in scale.
+        logs = np.log(1000 * links.distance_km)
+        own = (logs - logs.median()).groupby(self.mast_[which])
+        self.lengths_m_ = np.exp(
+            logs.median() + own.median() * own.size() / (own.size() + _SCALE_ROWS)
+        ).to_numpy()
+        # One id on two bands is two radios.
+        logs = np.sort(self.traits_[:, LOG_BAND])
+        band = np.searchsorted(
+            logs[1:][np.diff(logs) > np.log10(SAME_BAND)], self.traits_[:, LOG_BAND], "right"
+        )
+        settings = np.column_stack([self.mast_, self.traits_[:, AZIMUTH], 10 ** self.traits_[:, LOG_BAND]])
+        settings = settings.round() * (np.array(self.ids_) == "")[:, None]
+        self.code_ = np.unique(np.column_stack([by_name, band, settings]), axis=0, return_inverse=True)[1]
         self.count_ = int(self.code_.max()) + 1
         return self
 
     def _check(self) -> None:
         count = len(self.ids_)
+        numbers = is_array(self.code_, "i", count) and is_array(self.mast_, "i", count)
         expect(
-            is_array(self.code_, "i", count) and len(self.traits_) == count,
+            numbers and is_array(self.traits_, "f", count, TILTED + 1),
             "the transmitters' arrays do not match",
         )
+        for codes in (self.code_, self.mast_):
+            expect(((codes >= 0) & (codes < count)).all(), "a transmitter is out of range")
         expect(
-            ((self.code_ >= 0) & (self.code_ < min(self.count_, count))).all(),
-            "a transmitter is out of range",
+            self.code_.max() + 1 == self.count_ and (self.lengths_m_ > 0).all(),
+            "the transmitters do not add up",
         )
+
+    def match(self, links: pd.DataFrame) -> Match:
+        which, rows = self._distinct(links)
+        names, traits = np.array(ids_of(rows), str), self._traits(rows)
+        blocks = slices(len(rows), max(_MOST_PAIRS // len(self.ids_), 1)) or [slice(0)]
+        parts = [self._match(names[block], traits[block]) for block in blocks]
+        return Match(*(np.concatenate(values)[which] for values in zip(*parts, strict=True)))
 
     def codes(self, links: pd.DataFrame) -> Ints:
-        """Each row's transmitter as a number below `count_`, or -1 for one not seen in training."""
+        """Each row's cell as a number below `count_`, or -1 for one that is like no measured cell."""
+        return self.match(links).cell
+
+    def carried(self, values: Floats, links: pd.DataFrame) -> Floats:
+        """What each link gets of the cells' `values`: its own cell's, or else a part of those on its mast."""
+        cell, cell_share, mast, mast_share, *_ = self.match(links)
+        pairs = np.unique(np.column_stack([self.mast_, self.code_]), axis=0)
+        sums = np.zeros((self.mast_.max() + 1, *values.shape[1:]))
+        np.add.at(sums, pairs[:, 0], values[pairs[:, 1]])
+        # A cell differs from its mast about as much as masts do from one another.
+        inherited = sums[mast].T * mast_share / (np.bincount(pairs[:, 0])[mast] + 1)
+        return (cell_share * values[cell].T + (1 - cell_share) * inherited).T
+
+    def changes(self, links: pd.DataFrame) -> dict[str, Bools]:
+        """Flags for the measured cells that have been moved, raised or retuned."""
         which, rows = self._distinct(links)
-        known_ids = np.array(self.ids_)
-        found = np.full(len(rows), -1)
-        for i, (name, traits) in enumerate(zip(self._ids(rows), self._traits(rows), strict=True)):
-            gap = np.abs(self.traits_ - traits)
-            near = np.hypot(gap[:, 0], gap[:, 1]) <= SAME_MAST_M
-            alike = (gap[:, 2:] < 0.5).all(axis=1)
-            matches = near & np.where((known_ids != "") & bool(name), known_ids == name, alike)
-            if name and self.origin_ and not matches.any():
-                matches = near & alike
-                matches[matches] = [_may_be_renamed(name, str(known)) for known in known_ids[matches]]
-            if matches.any():
-                found[i] = self.code_[np.where(matches, gap.sum(axis=1), np.inf).argmin()]
-        return found[which]
+        match = self.match(rows)
+        step = np.abs(self._traits(rows) - self.traits_[match.setting])
+        changed = {
+            "mast moved": np.hypot(step[:, EAST], step[:, NORTH]) > _ROOF_M,
+            "tx_height_m changed": step[:, LOG_HEIGHT] > np.log10(_SAME_HEIGHT),
+            "frequency_mhz changed": step[:, LOG_BAND] > np.log10(SAME_BAND),
+        }
+        return {f"{what} since training": (marked & ~match.is_new)[which] for what, marked in changed.items()}
+
+    def _match(self, names: np.ndarray, traits: Floats) -> Match:
+        step = traits.T[:, :, None] - self.traits_.T[:, None]
+        known = np.array(self.ids_, str)
+        nameless = (names == "")[:, None] | (known == "")
+        same_id = (names[:, None] == known) & ~nameless
+        gap_m = np.hypot(step[EAST], step[NORTH]) if self.origin_ else np.where(same_id | nameless, 0, 1e9)
+        band = np.exp(-np.abs(step[LOG_BAND]) / BAND_DECADES)
+        moved = 1.7 * gap_m / np.maximum(_MOVE_SHARE * self.lengths_m_[self.mast_], _LEAST_MOVE_M)
+        place = (1 + moved) * np.exp(-moved)
+        rest = np.exp(-np.abs(step[LOG_HEIGHT]) / HEIGHT_DECADES) * band
+
+        # With no aim to go by, only the channel tells one cell of a mast from another.
+        aim = np.where(
+            (traits[:, AIMED, None] > 0) & (self.traits_[:, AIMED] > 0),
+            _bell(wrap_deg(step[AZIMUTH]) / _SAME_AIM_DEG),
+            _bell(step[LOG_BAND] / np.log10(SAME_BAND)) * (step[AIMED] == 0),
+        )
+        named = same_id * _bell(gap_m / _ID_REACH_M)
+        is_named = named.max(axis=1, keepdims=True) > _LEAST_SHARE
+        setting, cell_share = _best(np.where(is_named, named * band, place * band * aim), self.code_)
+        nearest, place_share = _best(place, self.mast_)
+        mast_share = place_share * (rest * (self.mast_ == self.mast_[nearest, None])).max(axis=1)
+        turn_rad = (
+            np.radians(traits[:, AZIMUTH] - self.traits_[setting, AZIMUTH]) * self.traits_[setting, AIMED]
+        )
+        own_share = cell_share * np.exp(-2 * np.abs(np.sin(turn_rad / 2)) / TURN_RAD)
+        tilted_deg = np.abs(traits[:, TILT] - self.traits_[setting, TILT]) * self.traits_[setting, TILTED]
+        return Match(
+            np.where(cell_share > 0, self.code_[setting], -1),
+            cell_share,
+            np.where(mast_share > 0, self.mast_[nearest], -1),
+            mast_share,
+            own_share,
+            place_share,
+            setting,
+            mast_share**2 * own_share * np.exp(-tilted_deg / _TILT_DEG),
+        )
 
     def _distinct(self, links: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
-        table = links[[*self.columns_, *(["tx_id"] if "tx_id" in links else [])]]
-        which = codes_of(table.round(4))
+        # Five decimals of a degree are a metre.
+        table = links[links.columns.intersection(IDENTITY)].round(5)
+        which = codes_of(table) if len(table.columns) else np.zeros(len(table), int)
         return which, table.iloc[np.unique(which, return_index=True)[1]]
 
-    @staticmethod
-    def _ids(rows: pd.DataFrame) -> list[str]:
-        return [str(name) for name in rows.tx_id] if "tx_id" in rows else [""] * len(rows)
-
     def _traits(self, rows: pd.DataFrame) -> Floats:
-        """East and north in metres, then the azimuth and frequency."""
-        place_m = (
-            east_north_m(rows.tx_lat, rows.tx_lon, self.origin_) if self.origin_ else np.zeros((len(rows), 2))
-        )
-        others = rows[[name for name in self.columns_ if name not in _SIGNATURE[:2]]]
-        return np.column_stack([place_m, others.fillna(-999).to_numpy(float)])
+        lat, lon, height_m, frequency_mhz, *angles_deg = rows.reindex(columns=_SIGNATURE).to_numpy(float).T
+        place_m = east_north_m(lat, lon, self.origin_) if self.origin_ else np.zeros((len(rows), 2))
+        logs = np.log10([height_m, frequency_mhz])
+        return np.nan_to_num(np.column_stack([place_m, *logs, *angles_deg, *np.isfinite(angles_deg)]))
 
 
 class UsualPower(Stored, stored_as="usual-power"):
@@ -96,8 +226,8 @@ class UsualPower(Stored, stored_as="usual-power"):
         return self
 
     def of(self, links: pd.DataFrame) -> Floats:
-        codes = self.transmitters_.codes(links)
+        match = self.transmitters_.match(links)
         stated_dbm = np.asarray(links.get("tx_power_dbm", np.nan))
         stated_dbm = np.where(np.isnan(stated_dbm), np.median(self.power_dbm_), stated_dbm)
         stated_dbm = np.clip(stated_dbm, self.power_dbm_.min(), self.power_dbm_.max())
-        return np.where(codes >= 0, self.power_dbm_[codes], stated_dbm)
+        return match.cell_share * self.power_dbm_[match.cell] + (1 - match.cell_share) * stated_dbm

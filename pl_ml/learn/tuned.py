@@ -57,8 +57,8 @@ def fit_with_offsets(
 class Tuned(Regressor, stored_as="tuned"):
     """Hata's form by least squares, with diffraction, a sector pattern, and offsets for transmitters and devices.
 
-    An offset shrinks towards zero when its rows are few. A transmitter or device that was not in the
-    training data gets no offset. With `offsets` off, the transmitters' offsets are fitted and then
+    An offset shrinks towards zero when its rows are few. A new sector takes a part of its mast's offsets, and
+    a new mast or device gets none. With `offsets` off, the transmitters' offsets are fitted and then
     dropped, which leaves the trend for a new site.
 
     Args:
@@ -115,8 +115,7 @@ class Tuned(Regressor, stored_as="tuned"):
         return FitSummary(correction_notes(self))
 
     def predict(self, X: pd.DataFrame) -> Floats:
-        # Code -1, an unseen transmitter, picks the appended zero.
-        loss_db = np.append(self.offsets_db_, 0)[self.transmitters_.codes(X)]
+        loss_db = self.transmitters_.carried(self.offsets_db_, X)
         for coefficient, column in zip(self.coefficients_, self._columns(X), strict=True):
             loss_db += coefficient * np.asarray(column, float)
         return loss_db

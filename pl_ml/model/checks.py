@@ -36,6 +36,7 @@ class _Content(Section):
     bands_mhz: list[FiniteFloat] = Field(default_factory=list)
     antennas: dict[str, dict[str, float]] = Field(default_factory=dict)
     estimated_sites: _Sites | None = None
+    doubts_sites: bool = False
 
 
 def _is_finite(value: Any) -> bool:

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from pl_ml.core.arrays import Bools
-from pl_ml.core.columns import RADIO
-from pl_ml.core.geodesy import wrap_deg
+from pl_ml.core.arrays import Bools, Floats
+from pl_ml.core.columns import RADIO, SAME_BAND
+from pl_ml.core.geodesy import centre, east_north_m, wrap_deg
 from pl_ml.features.surroundings import CLASS_PREFIX
 
 SECTOR = ("tx_azimuth_deg", "tx_tilt_deg")
 # The terrain features that move a prediction most, each with an excess that is worth about 3 dB.
 _TERRAIN_SLACK = {"bullington_db": 6.0, "ground_rise_m": 20.0, "building_height_50m": 10.0}
-# Free space changes by 1.6 dB over this ratio of frequencies.
-_SAME_BAND = 1.2
+# Shadowing in a town is alike over about this distance.
+_SHADOW_M = 100.0
 _TURNED_DEG = {"tx_azimuth_deg": 5.0, "tx_tilt_deg": 1.0}
 
 
@@ -59,7 +60,7 @@ def band_flags(X: pd.DataFrame, bands_mhz: Sequence[float]) -> dict[str, Bools]:
     bands = np.array(bands_mhz)
     frequency_mhz = X.frequency_mhz.to_numpy()
     above = np.clip(np.searchsorted(bands, frequency_mhz), 1, len(bands) - 1)
-    between = (frequency_mhz > _SAME_BAND * bands[above - 1]) & (_SAME_BAND * frequency_mhz < bands[above])
+    between = (frequency_mhz > SAME_BAND * bands[above - 1]) & (SAME_BAND * frequency_mhz < bands[above])
     return {"frequency_mhz between the trained bands": between}
 
 
@@ -73,6 +74,13 @@ def antenna_flags(X: pd.DataFrame, antennas: Mapping[str, Mapping[str, float]]) 
             turned = np.abs(wrap_deg(X[name].to_numpy(float) - before_deg)) > _TURNED_DEG[name]
             flags[f"{name} changed since training"] = turned
     return flags
+
+
+def unmeasured_share(X: pd.DataFrame, places: Floats) -> Floats:
+    """From 0 at a measured place to 1 far from all. Readings nearby make up for a wrong site."""
+    origin = centre(places[:, 0], places[:, 1])
+    measured = KDTree(east_north_m(places[:, 0], places[:, 1], origin))
+    return 1 - np.exp(-measured.query(east_north_m(X.rx_lat, X.rx_lon, origin))[0] / _SHADOW_M)
 
 
 def land_cover_flags(X: pd.DataFrame, trained: Sequence[str]) -> dict[str, Bools]:

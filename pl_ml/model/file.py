@@ -12,14 +12,14 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
-import pl_ml.learn.format1  # noqa: F401  (registers its classes)
+import pl_ml.learn.frozen  # noqa: F401  (registers its classes)
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_file
 from pl_ml.formats.text import MOST_BYTES, reading
 from pl_ml.learn.base import STORED, Stored
 from pl_ml.model.checks import check_content, check_stored
 
-FORMAT = 2
+FORMAT = 3
 # What Python raises when a value is of a wrong kind, shape or size.
 SIGNS_OF_DAMAGE = (
     LookupError,

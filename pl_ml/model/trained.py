@@ -30,7 +30,7 @@ from pl_ml.features.surroundings import CLASS_PREFIX
 from pl_ml.features.table import FeatureTable, build_features
 from pl_ml.learn.adapted import Adapted, Pretrained
 from pl_ml.learn.base import Regressor
-from pl_ml.learn.intervals import Calibrated, WithInterval
+from pl_ml.learn.intervals import NORMAL, Calibrated, WithInterval
 from pl_ml.learn.transmitters import UsualPower
 from pl_ml.model import familiar
 from pl_ml.model.cover import as_in_training, cover_facts
@@ -41,6 +41,7 @@ from pl_ml.model.output import Forecast
 from pl_ml.model.recipe import POWER, Recipe
 from pl_ml.model.stream import Tally, predict_parts
 from pl_ml.model.unused import report_untrained, report_unused, unused_layers
+from pl_ml.model.validation import validated_on
 from pl_ml.terrain.downloads.auto import AUTO_LAYERS
 from pl_ml.terrain.layers import LAYERS, Terrain
 
@@ -55,7 +56,8 @@ class Model:
 
     Attributes:
         name: The model's name, as in `list_models`.
-        info: How it was trained: the campaign, the number of links, `validation_rmse_db` and notes.
+        info: How it was trained: the campaign, the number of links, `validation_rmse_db`, the ground that this
+            speaks for as `validation`, and notes.
         estimator: The fitted estimator, with its 90% interval.
         power: The usual transmit power in dBm, if the model uses that feature.
         builders: The columns that each feature builder made in training.
@@ -67,6 +69,7 @@ class Model:
         bands_mhz: The frequencies that were measured.
         antennas: The azimuth and tilt that each transmitter had in training.
         estimated_sites: The fields of `Located`, if the training log had no site list.
+        doubts_sites: Whether the interval counts the error in those sites. In earlier formats it does not.
         file: The file that it was read from, if any.
     """
 
@@ -83,6 +86,7 @@ class Model:
     bands_mhz: list[float] = field(default_factory=list, repr=False)
     antennas: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     estimated_sites: dict[str, Any] | None = field(default=None, repr=False)
+    doubts_sites: bool = field(default=False, repr=False)
     file: str = field(default="", repr=False, compare=False)
 
     @cached_property
@@ -116,6 +120,7 @@ class Model:
         info = self.info
         facts = {
             "Validation RMSE": f"{info['validation_rmse_db']:.2f} dB",
+            **({"Its ground": info["validation"]} if "validation" in info else {}),
             "Terrain": info["terrain"],
             "Notes": ". ".join(info["notes"]) or "none",
         }
@@ -164,7 +169,11 @@ class Model:
         if "tx_lat" in campaign.links and not located.stands_at(campaign.links):
             log.warning("The model has located its own sites, so the given positions are ignored.")
         forecast = self._forecast(replace(campaign, links=links))
-        flags = {**forecast.flags, **located.flags(forecast.features.values)}
+        X = forecast.features.values
+        if self.doubts_sites and forecast.half_width_db is not None and len(X):
+            doubt_db = NORMAL * located.doubt_db(X) * familiar.unmeasured_share(X, self.places)
+            forecast = replace(forecast, half_width_db=np.hypot(forecast.half_width_db, doubt_db))
+        flags = {**forecast.flags, **located.flags(X)}
         return replace(forecast, flags=flags, links=links, level_only=located.level_only)
 
     def _forecast(self, campaign: Campaign) -> Forecast:
@@ -192,8 +201,10 @@ class Model:
 
     def _content(self) -> dict[str, Any]:
         content = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "file"}
-        if not self.located:  # Earlier releases can then read the file.
-            del content["estimated_sites"]
+        # What is not used is left out, so that a model of an earlier format keeps its fingerprint.
+        for name in ("estimated_sites", "doubts_sites"):
+            if not content[name]:
+                del content[name]
         return content
 
     def _features(self, campaign: Campaign) -> FeatureTable:
@@ -258,9 +269,18 @@ def conformed(campaign: Campaign, model: Model) -> Campaign:
             f"the model was trained with antenna patterns, and {campaign.source} has none. "
             "Give tx_pattern or the beamwidths."
         )
-    if not patterned and has_patterns(links) and set(SECTOR) & set(model.columns):
-        log.warning("The model has learned its sectors' pattern, so the given one is ignored.")
+    aimed = set(SECTOR) & set(model.columns)
+    if not patterned and has_patterns(links) and aimed and not model.estimator._takes_patterns:
+        log.warning(
+            "The model has learned its sectors' pattern, so the given one is ignored. A newly trained auto takes it."
+        )
         links = links.drop(columns=list(PATTERNS), errors="ignore")
+    stated = [name for name in SECTOR if name not in aimed and name in links and links[name].notna().any()]
+    if stated and not has_patterns(links) and not model.located:
+        log.warning(
+            "The model was trained without %s, so the antennas' aim changes nothing. Train with it.",
+            " and ".join(stated),
+        )
     # A sector column that is present but empty means omnidirectional antennas.
     links = links.assign(
         **{
@@ -300,12 +320,17 @@ def fit_estimator(
     return clone(estimator).fit(*rows)
 
 
-def fit_model(name: str, recipe: Recipe, data: Dataset, groups: Ints) -> Model:
-    fitted = fit_estimator((data.X, data.loss_db, groups), (unfitted(name, recipe, data), None))
-    return as_model(name, recipe, data, fitted)
+def fit_model(name: str, recipe: Recipe, data: Dataset, groups: Ints, fold: Ints, split: str) -> Model:
+    """A model with no validation of its own gets that of `benchmark`: on each `fold`, which `split` describes."""
+    estimator = unfitted(name, recipe, data)
+    if isinstance(estimator, Calibrated):
+        return as_model(
+            name, recipe, data, clone(estimator).fit_folds(data.X, data.loss_db, groups, fold), split
+        )
+    return as_model(name, recipe, data, clone(estimator).fit(data.X, data.loss_db, groups), split)
 
 
-def as_model(name: str, recipe: Recipe, data: Dataset, fitted: WithInterval) -> Model:
+def as_model(name: str, recipe: Recipe, data: Dataset, fitted: WithInterval, split: str) -> Model:
     X = data.X
     own = [group for group in data.features.groups if not find_builder(group) and group != POWER]
     fit_summary = fitted.summary()
@@ -323,6 +348,7 @@ def as_model(name: str, recipe: Recipe, data: Dataset, fitted: WithInterval) -> 
             "terrain": data.campaign.terrain.describe(),
             **({AUTO_LAYERS: auto, "credits": data.campaign.terrain.credits} if auto else {}),
             "validation_rmse_db": fitted.widths_.rmse_db_,
+            "validation": validated_on(fitted, data, split),
             "notes": fit_summary.notes,
             **fit_summary.facts,
             **cover_facts(terrain),
@@ -339,6 +365,7 @@ def as_model(name: str, recipe: Recipe, data: Dataset, fitted: WithInterval) -> 
         bands_mhz=familiar.bands_of(X),
         antennas=familiar.antennas_of(X),
         estimated_sites=asdict(data.campaign.located) if data.campaign.located else None,
+        doubts_sites=bool(data.campaign.located),
     )
 
 

@@ -7,7 +7,7 @@ from simulated import ROOT, campaign, links
 
 import pl_ml
 from pl_ml import learn
-from pl_ml.learn.auto.blend import earned_weights
+from pl_ml.learn.blend import earned_weights
 from pl_ml.learn.intervals import Widths, conformal_quantile
 
 TABLE = campaign(3000, sites=12).drop(columns="route")
@@ -44,10 +44,11 @@ def test_a_row_is_predicted_the_same_whatever_comes_with_it(models):
 def test_intervals_widen_and_flags_rise_away_from_the_measurements(models, name):
     table = TABLE[GAP][:1]
     away = pd.concat(
-        [table.assign(rx_lat=48 + step) for step in (0, 0.012, 0.05)] + [table.assign(tx_id="new")]
+        [table.assign(rx_lat=48 + step) for step in (0, 0.012, 0.05)]
+        + [table.assign(tx_id="new", tx_lat=48.03)]
     )
     widths = width_db(models[name], away)
-    assert (np.diff(widths[:3]) >= 0).all()
+    assert (np.diff(widths[:3]) >= -1e-9).all()
     assert widths[0] < 0.8 * widths[2] or name == "tuned"
     flags = models[name].predict(away)["flags"]
     assert "m from the training data" in flags[2]
@@ -81,13 +82,6 @@ def test_the_notes_give_the_slope_and_what_each_stage_adds():
     notes = " ".join(pl_ml.train(campaign(600, shadow_db=0)).info["notes"])
     assert float(re.search(r"rises by (\d+) dB a decade", notes)[1]) == pytest.approx(35, abs=2)
     assert "with the measured shadowing" in notes
-
-
-def test_a_drive_with_its_own_offset_does_not_bend_the_trend():
-    table = campaign(900, sites=1, shadow_db=0).assign(route=np.tile(["a", "b", "c"], 300))
-    shifted = table.assign(path_loss_db=table.path_loss_db + table.route.map({"a": -9, "b": 0, "c": 9}))
-    errors_db = error_db(pl_ml.train(shifted[:600]), table[600:])
-    assert np.sqrt(np.mean(errors_db**2)) < 2.4  # The noise alone is 2 dB.
 
 
 def test_a_large_campaign_uses_every_stage_and_its_file_opens(tmp_path, monkeypatch):

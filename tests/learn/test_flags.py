@@ -12,7 +12,10 @@ TABLE = campaign(120).assign(frequency_mhz=np.tile([900.0, 900, 2600], 40), tx_t
     [
         ({}, ""),
         ({"frequency_mhz": 950}, ""),
-        ({"frequency_mhz": 1800}, "frequency_mhz between the trained bands"),
+        (
+            {"frequency_mhz": 1800},
+            "frequency_mhz between the trained bands; frequency_mhz changed since training",
+        ),
         ({"tx_azimuth_deg": 358}, ""),
         ({"tx_azimuth_deg": 40}, "tx_azimuth_deg changed since training"),
         ({"tx_tilt_deg": 8}, "tx_tilt_deg changed since training"),

@@ -103,8 +103,8 @@ def test_tuned_recovers_slope_pattern_and_offsets_and_gives_a_stranger_none():
     tuned = learn.Tuned().fit(X, y)
     assert tuned.predict(X) == pytest.approx(y, abs=0.1)
     own = X[X.tx_id == "S2"]
-    for stranger in (own.assign(tx_id="new"), own.assign(tx_lat=own.tx_lat + 0.01)):
-        assert tuned.predict(own) - tuned.predict(stranger) == pytest.approx(4, abs=0.1)
+    stranger = own.assign(tx_id="new", tx_lat=own.tx_lat + 0.03)
+    assert tuned.predict(own) - tuned.predict(stranger) == pytest.approx(4, abs=0.1)
     assert tuned.predict(own.drop(columns="tx_id")) == pytest.approx(tuned.predict(own))
 
 
@@ -115,7 +115,9 @@ def test_tuned_keeps_hatas_frequency_law_where_the_campaign_is_silent():
         model.predict(table.assign(frequency_mhz=180)).predicted_path_loss_db
         - model.predict(table).predicted_path_loss_db
     )
-    assert change.to_numpy() == pytest.approx(-26.16, abs=0.05)
+    assert change.mean() == pytest.approx(-26.16, abs=0.05)
+    # A fifth of each transmitter's offset fades over the decade.
+    assert change.std() < 0.5
 
 
 def test_tuning_a_formula_fits_offset_and_slope():

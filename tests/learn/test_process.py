@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from simulated import campaign
+from simulated import campaign, network
 
 import pl_ml
 from pl_ml.learn.auto import kernel
@@ -17,8 +17,8 @@ def rows_of(table):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("shape", kernel.SHAPES)
 def test_every_shape_is_a_covariance(shape, seed):
-    points = rows_of(campaign(150, seed=seed))[1].points
-    matrix = kernel.covariance(points, points, np.array(kernel.SHAPES) == shape).astype(float)
+    points = rows_of(network(12, seed=seed).assign(frequency_mhz=np.tile([900, 1800], 36)))[1].points
+    matrix = kernel.covariance(points, points, np.array(kernel.SHAPES) == shape, 0.3).astype(float)
     assert matrix == pytest.approx(matrix.T, abs=1e-6)
     assert np.linalg.eigvalsh(matrix).min() > -1e-3
 
@@ -26,16 +26,15 @@ def test_every_shape_is_a_covariance(shape, seed):
 def test_the_posterior_is_that_of_the_textbook_equations():
     table = campaign(80).drop(columns="route")
     design, rows = rows_of(table)
-    usual, spread = design.priors()
+    priors = design.priors()
+    priors[2:] = [[-np.inf], [np.inf]]
+    usual, spread = priors[:2]
     loss_db = table.path_loss_db.to_numpy() - 130
-    process = Process(usual, spread, kernel.SHAPES[:-1], free_level=False)
+    process = Process(priors, kernel.SHAPES, free_level=False)
     process.fit(rows[:60], loss_db[:60], np.arange(60))
 
-    prior = (
-        kernel.covariance(rows.points, rows.points, process.variances_)
-        + rows.terms * spread**2 @ rows.terms.T
-    )
-    prior += np.eye(80) * process.nuggets_.sum()
+    prior = kernel.covariance(rows.points, rows.points, process.variances_[:-1], process.own_part_)
+    prior = prior + rows.terms * spread**2 @ rows.terms.T + np.eye(80) * process.nuggets_.sum()
     gain = np.linalg.solve(prior[:60, :60], prior[:60, 60:]).T
     mean_db = rows.terms @ usual
     estimate = process.estimate(rows[60:])

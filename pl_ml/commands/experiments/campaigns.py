@@ -25,6 +25,7 @@ from pl_ml.evaluate.benchmark import Benchmark, Entry, expand, run_benchmark
 from pl_ml.evaluate.splits import automatic_groups, make_split
 from pl_ml.formats.toml_files import OneOrMore, RelativePath, Scalar, Section
 from pl_ml.formats.writing import write_table
+from pl_ml.learn.groups import inner_folds
 from pl_ml.model.catalogue import kind_of
 from pl_ml.model.dataset import prepare
 from pl_ml.model.recipe import Recipe
@@ -126,12 +127,14 @@ def _predict(
         known, target = known.where(result.split.fold < 0), known.where(result.split.tested)
     else:
         target = _load(study, plan.data)
-    groups = automatic_groups(known.links)[1]
+    unit, groups = automatic_groups(known.links)
     tables = {}
     for label in progress(list(entries), "Predicting"):
         name, recipe = entries[label].name, entries[label].recipe
         data = prepare(known, recipe, recipe.builders([name]), quiet=True)
-        model = fit_model(name, recipe, data, groups)
+        model = fit_model(
+            name, recipe, data, groups, inner_folds(groups, 3, recipe.seed), f"3 folds of {unit}"
+        )
         tables[label] = model.predict(target)
     predictions = pd.concat(tables, names=["predicted_by", None]).reset_index(level=0).reset_index(drop=True)
     if plan.mean_by is None:

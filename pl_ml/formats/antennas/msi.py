@@ -16,6 +16,8 @@ _UNIT = r"db[\s(_]*([id])c?(?![a-z])"
 _OTHER_WORDS = ("db", "unit", "units", "max", "peak", "typ", "typical", "nominal")
 # How far a cut's peak may lie from where it should, by rounding or ripple.
 _RIPPLE_DB = 1.0
+# A smaller frequency with no unit may be in GHz.
+_LOWEST_MHZ = 30.0
 
 
 def recognises(text: str, path: Path) -> bool:
@@ -71,6 +73,14 @@ def _as_losses(cuts: list[Floats], gain_dbi: float | None, path: Path) -> list[F
     return losses
 
 
+def _band_mhz(text: str) -> tuple[float, float] | None:
+    """The FREQUENCY line has one value or a range. Where its unit is in doubt, there is no band."""
+    line = re.search(r"(?im)^[ \t]*frequency\b(.*)", text)
+    words = line[1].lower().replace(",", ".") if line else ""
+    values = [float(value) * (1000 if "ghz" in words else 1) for value in re.findall(r"\d+\.?\d*", words)]
+    return (min(values), max(values)) if values and min(values) >= _LOWEST_MHZ else None
+
+
 def parse(text: str, path: Path) -> list[Pattern]:
     cuts: dict[str, list[list[float]]] = {"horizontal": [], "vertical": []}
     counts = dict.fromkeys(cuts, 0)
@@ -94,4 +104,6 @@ def parse(text: str, path: Path) -> list[Pattern]:
             )
     gain_dbi = _gain_dbi(gain_lines, text.split("\n"), path)
     horizontal, vertical = _as_losses([np.array(rows) for rows in cuts.values()], gain_dbi, path)
-    return [Pattern(gain_dbi, horizontal, whole_vertical(vertical))]
+    band_mhz = _band_mhz(text)
+    middle_mhz = sum(band_mhz) / 2 if band_mhz else None
+    return [Pattern(gain_dbi, horizontal, whole_vertical(vertical), middle_mhz, band_mhz)]

@@ -24,15 +24,16 @@ def cells_of(rows: Rows, placed: bool, seed: int) -> Ints:
         # Links of one length need not share a path.
         return np.random.default_rng(seed).permutation(len(rows))
     traits = {
-        "tx": rows.tx,
-        "route": points[:, kernel.ROUTE],
+        "tx": rows.match.cell,
         "band": np.round(10 * X.log_frequency_mhz.to_numpy()),
         "height": np.round(3 * X.log_rx_height_m.to_numpy()),
         "device": pd.factorize(X.device)[0] if "device" in X else 0,
     }
     series = codes_of(pd.DataFrame(traits))
     random = np.random.default_rng(seed)
-    order = random.permutation(series.max() + 1)
+    # The cells of a mast go together, or what they share could not be told.
+    mast_of = rows.match.mast[np.unique(series, return_index=True)[1]]
+    order = np.argsort(random.permutation(mast_of.max() + 1)[mast_of], kind="stable")
     needed = np.cumsum(np.minimum(np.bincount(series)[order], _CELLS_EACH))
     used = np.flatnonzero(np.isin(series, order[needed <= MOST_CELLS]))
 

@@ -1,82 +1,67 @@
-"""Links as `auto` sees them: physical terms with their usual coefficients, and a place for the shadowing."""
+"""Links as `auto` sees them: their physical terms, and a place for the shadowing."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pl_ml.core.arrays import Floats, Ints
+from pl_ml.core.arrays import Bools, Floats, Values
 from pl_ml.core.geodesy import centre, east_north_m
-from pl_ml.features.geometry import ANTENNA_LOSS, sector_loss_db
 from pl_ml.learn.auto import kernel
+from pl_ml.learn.auto.antenna import antenna_terms, stated_aims
+from pl_ml.learn.auto.physics import ANTENNA_PRIORS, PRIORS, Prior, path_terms
 from pl_ml.learn.base import Stored
-from pl_ml.learn.transmitters import IDENTITY, Transmitters
+from pl_ml.learn.transmitters import BAND_DECADES, HEIGHT_DECADES, IDENTITY, TURN_RAD, Match, Transmitters
 
-# Each term's usual coefficient, and how far it plausibly strays. The first six have Hata's form, with
-# values between his and free space. What a campaign cannot tell stays at the usual value.
-PRIORS = {
-    "distance": (27.0, 6.0),  # At 1 km. By `bend`, it is 21 dB a decade at 100 m and 33 at 10 km.
-    "frequency": (24.0, 5.0),
-    "tx_height": (-10.0, 6.0),
-    "rx_height": (-10.0, 6.0),
-    "height_by_distance": (0.0, 3.0),
-    "bend": (3.0, 3.0),
-    "effective_height": (-5.0, 5.0),
-    # Scattering fills an antenna's nulls, so only a part of its pattern shows in the street.
-    "azimuth_loss_db": (0.5, 0.3),
-    "tilt_loss_db": (0.2, 0.3),
-    # Where the antenna is unknown, the data chooses among a usual, a narrow and a wide vertical beam.
-    "elevation_loss_db": (0.4, 0.5),
-    "narrow_beam_db": (0.0, 0.3),
-    "wide_beam_db": (0.0, 0.3),
-    # Three estimates of one loss share about half of it. Hata's slope holds the rest.
-    "p1812_excess_db": (0.35, 0.25),
-    "itm_excess_db": (0.1, 0.2),
-    "bullington_db": (0.05, 0.2),
-    "usual_power_dbm": (0.0, 0.5),
-}
-_DEVICE_DB = 4.0
-_LEVEL_DB = 30.0
-# A collinear of 8 dBi, a sector panel, and a short whip.
-_VERTICAL_BEAMS_DEG = {"elevation_loss_db": 15.0, "narrow_beam_db": 7.0, "wide_beam_db": 40.0}
-_LOWEST_EFFECTIVE_M = 3.0
-_MOST_ROUTES = 20
-# With this many rows, a transmitter's own scale counts as much as the campaign's.
-_ZOOM_ROWS = 10
+_DEVICE = Prior(0, 4)
+_LEARNERS_SEE = ("level", "distance", "bend", "effective_height", "usual_power_dbm")
 _PLACES = (*IDENTITY, "rx_lat", "rx_lon", "distance_km", "usual_power_dbm")
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Links with their transmitters' codes, their terms, and their points for the kernel.
+    """Links with the measured cells and masts that they match, their terms, and their points for the kernel.
 
-    `worth` is 1 for a plain reading, and less for a corrected value of a biased log.
+    `worth` is 1 for a plain reading, and less for a corrected value of a biased log. `is_set` marks the terms that
+    a planner sets, or that follow the band. No learner sees those.
     """
 
     X: pd.DataFrame
-    tx: Ints
+    match: Match
     terms: Floats
     points: Floats
     worth: Floats
+    is_set: Bools
 
     def __len__(self) -> int:
-        return len(self.tx)
+        return len(self.terms)
 
     @property
     def places(self) -> pd.DataFrame:
         """The few columns that kriging reads. A city's other columns are too large to copy."""
         return self.X[self.X.columns.intersection(_PLACES)]
 
+    def inputs(self, features: Sequence[str]) -> Floats:
+        """The features as a learner sees them: with the clearance at 1 GHz, whatever the band."""
+        x = self.X[list(features)].to_numpy(np.float32, copy=True)
+        if "fresnel_clearance" in features:
+            x[:, features.index("fresnel_clearance")] /= np.sqrt(self.X.frequency_mhz.to_numpy() / 1000)
+        return x
+
     def sum_db(self, coefficients: Floats) -> Floats:
         """The terms times their coefficients. `@` would first copy all terms in double precision."""
         return np.einsum("ij,j->i", self.terms, coefficients)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        return Rows(self.X.iloc[rows], *(getattr(self, item.name)[rows] for item in fields(self)[1:]))
+        match = Match(*(values[rows] for values in self.match))
+        return Rows(
+            self.X.iloc[rows], match, self.terms[rows], self.points[rows], self.worth[rows], self.is_set
+        )
 
 
-class Design(Stored, stored_as="design"):
+class Design(Stored, stored_as="design-3"):
     """Turns a feature table into `Rows`. Without `placed`, links differ by their length alone."""
 
     def __init__(self, placed: bool = True) -> None:
@@ -85,73 +70,55 @@ class Design(Stored, stored_as="design"):
     def fit_transform(self, X: pd.DataFrame) -> Rows:
         self.transmitters_ = Transmitters().fit(X)
         self.length_km_ = float(X.distance_km.median())
-        tx = self.transmitters_.codes(X)
-        logs = np.log(X.distance_km / self.length_km_).groupby(tx)
-        # A gateway on a hill and one in a street differ in scale. The last is for a new transmitter.
-        self.zooms_ = np.append(np.exp(-logs.median() * logs.size() / (logs.size() + _ZOOM_ROWS)), 1)
         self.origin_ = centre(X.rx_lat, X.rx_lon) if self.placed else None
         self.devices_ = sorted(set(X.device.unique()) - {""}) if "device" in X else []
+        self.aims_ = stated_aims(X)
         self.log_distances_ = [float(X.log_slant_km.agg(how)) for how in ("min", "mean", "max")]
-        self.log_height_ = float(X.log_tx_height_m.mean())
-        self.names_ = list(self._terms(X.iloc[:1]))
+        self.names_ = [*self._terms(X.iloc[:1]), *ANTENNA_PRIORS]
         self.means_ = np.zeros(len(self.names_))
         rows = self.transform(X)
         self.means_ = np.append(0, rows.terms[:, 1:].mean(axis=0, dtype=float))
         rows.terms[:] -= self.means_.astype(np.float32)
-        rows.points[:, kernel.ROUTE] = _routes(X, rows.tx)
         return rows
 
     def transform(self, X: pd.DataFrame) -> Rows:
-        tx = self.transmitters_.codes(X)
-        terms = self._terms(X)
+        match = self.transmitters_.match(X)
+        of_antennas, unaimed = antenna_terms(X, self.aims_, self.length_km_)
+        terms = self._terms(X) | of_antennas
         matrix = np.empty((len(X), len(self.names_)), np.float32)
         for i, name in enumerate(self.names_):
             matrix[:, i] = terms.get(name, 0.0) - self.means_[i]
-        return Rows(X, tx, matrix, self._points(X, tx), np.ones(len(X), np.float32))
+        is_set = ~np.isin(self.names_, _LEARNERS_SEE)
+        return Rows(X, match, matrix, self._points(X, match, unaimed), np.ones(len(X), np.float32), is_set)
 
     def priors(self) -> Floats:
-        """The usual coefficients, and their deviations."""
-        slope_db, spread_db = PRIORS["distance"]
-        slope_db += 2 * PRIORS["bend"][0] * self.log_distances_[1]
-        known = PRIORS | {"level": (0.0, _LEVEL_DB), "distance": (slope_db, spread_db)}
-        return np.transpose([known.get(name, (0.0, _DEVICE_DB)) for name in self.names_])
+        """A row for each field of `Prior`."""
+        slope = PRIORS["distance"]
+        slope = slope._replace(usual=slope.usual + 2 * PRIORS["bend"].usual * self.log_distances_[1])
+        known = PRIORS | ANTENNA_PRIORS | {"distance": slope}
+        return np.array([known.get(name, _DEVICE) for name in self.names_], float).T
 
-    def _terms(self, X: pd.DataFrame) -> dict[str, Any]:
-        nearest, middle, furthest = self.log_distances_
-        distance = X.log_slant_km.to_numpy()
-        height = X.log_tx_height_m.to_numpy()
-        terms = {
-            "level": 1.0,
-            "distance": distance,
-            "frequency": X.log_frequency_mhz.to_numpy(),
-            "tx_height": height,
-            "rx_height": X.log_rx_height_m.to_numpy(),
-            "height_by_distance": (distance - middle) * (height - self.log_height_),
-            # The slope may change with distance, but a parabola is not to be extrapolated.
-            "bend": (np.clip(distance, nearest, furthest) - middle) ** 2,
-        }
-        if "ground_rise_m" in X:
-            effective_m = X.get("tx_effective_height_m", X.tx_height_m - X.ground_rise_m).to_numpy()
-            mast_m = np.maximum(X.tx_height_m.to_numpy(), _LOWEST_EFFECTIVE_M)
-            terms["effective_height"] = np.log10(np.maximum(effective_m, _LOWEST_EFFECTIVE_M) / mast_m)
-        if "tilt_loss_db" not in X and ANTENNA_LOSS not in X:
-            elevation_deg = X.elevation_deg.to_numpy()
-            terms |= {
-                name: sector_loss_db(elevation_deg, beam, 20) for name, beam in _VERTICAL_BEAMS_DEG.items()
-            }
-        terms |= {name: X[name].to_numpy() for name in PRIORS if name.endswith(("_db", "_dbm")) and name in X}
+    def _terms(self, X: pd.DataFrame) -> dict[str, Values]:
+        terms = path_terms(X, *self.log_distances_)
         if "device" in X:
             terms |= {f"device {name}": (X.device == name).to_numpy(float) for name in self.devices_}
         return terms
 
-    def _points(self, X: pd.DataFrame, tx: Ints) -> Floats:
-        points = np.zeros((len(X), 8), np.float32)
+    def _points(self, X: pd.DataFrame, match: Match, unaimed: Bools) -> Floats:
+        points = np.zeros((len(X), kernel.COLUMNS), np.float32)
         length = X.distance_km.to_numpy() / self.length_km_
-        points[:, kernel.TX] = tx
-        points[:, kernel.ZOOM] = self.zooms_[tx]
-        points[:, kernel.LOG_DISTANCE] = np.log10(length * self.zooms_[tx] + 0.02)
-        # A drive's own offset is kept out of the trend, and is no part of any prediction.
-        points[:, kernel.ROUTE] = -1
+        zoom = np.append(1000 * self.length_km_ / self.transmitters_.lengths_m_, 1)[match.mast]
+        points[:, kernel.ZOOM] = zoom
+        points[:, kernel.LOG_DISTANCE] = np.log10(length * zoom + 0.02)
+        points[:, kernel.MAST], points[:, kernel.MAST_SHARE] = match.mast, match.place_share
+        points[:, kernel.TX_HEIGHT] = X.log_tx_height_m / HEIGHT_DECADES
+        points[:, kernel.RX_HEIGHT] = X.log_rx_height_m / HEIGHT_DECADES
+        points[:, kernel.BAND] = X.log_frequency_mhz / BAND_DECADES
+        aim_rad = np.radians(np.nan_to_num(np.asarray(X.get("tx_azimuth_deg", 0.0), float)))
+        points[:, kernel.AIM_SIN] = ~unaimed * np.sin(aim_rad) / TURN_RAD
+        points[:, kernel.AIM_COS] = ~unaimed * np.cos(aim_rad) / TURN_RAD
+        points[:, kernel.CELL] = np.where(unaimed, np.maximum(match.cell, 0), -1)
+        points[:, kernel.CELL_SHARE] = np.where(unaimed, match.cell_share, 1)
         if self.origin_:
             place_m = east_north_m(X.rx_lat, X.rx_lon, self.origin_)
             bearing_rad = np.radians(X.bearing_deg.to_numpy())
@@ -162,11 +129,3 @@ class Design(Stored, stored_as="design"):
             points[:, kernel.EAST] = length
             points[:, kernel.SIN] = 1
         return points
-
-
-def _routes(X: pd.DataFrame, tx: Ints) -> Ints:
-    """A code for each drive, or -1 where its offset could not be told from the transmitter's."""
-    if "route" not in X or X.route.nunique() > _MOST_ROUTES:
-        return np.full(len(X), -1)
-    codes = pd.Series(pd.factorize(X.route)[0])
-    return np.where(codes.groupby(tx).transform("nunique") > 1, codes, -1)

@@ -1,37 +1,35 @@
 """How alike the shadowing of two links is: a sum of fixed shapes, each with a fitted variance.
 
 Lengths are in units of the median link, so that one set of shapes serves a campus and a mountain range.
-That is the transmitter's own median for its own shapes, and the campaign's for those that all share.
 """
 
 import numpy as np
 
 from pl_ml.core.arrays import Floats
-from pl_ml.core.jit import (
-    inlined,
-    lean,
-    row_kernel,
-)
+from pl_ml.core.jit import inlined, lean, row_kernel
 
-# The columns of a link's point. SIN and COS are of the bearing from the mast.
-# ZOOM turns the campaign's unit of length into the transmitter's.
-TX, EAST, NORTH, SIN, COS, LOG_DISTANCE, ROUTE, ZOOM = range(8)
+# The columns of a link's point. SIN and COS are of the bearing from the mast. ZOOM turns the campaign's unit of
+# length into the mast's.
+EAST, NORTH, SIN, COS, LOG_DISTANCE, ZOOM = range(6)
+# Whose shadows it has, and what share of them. The heights, the band and the aim are in the units over which shadows
+# fade. CELL stands in for an aim that was not stated, and is -1 otherwise.
+MAST, MAST_SHARE, TX_HEIGHT, RX_HEIGHT, BAND, AIM_SIN, AIM_COS, CELL, CELL_SHARE = range(6, 15)
+COLUMNS = 15
 
 # The usual deviation of each shape in dB. Together they make the 8 dB or so of shadowing that textbooks give.
 USUAL_DB = {
-    "offset": 5.0,  # Of a transmitter: its calibration, its feeder, what stands next to it.
-    "slope": 4.0,  # Of a transmitter, for a decade of distance.
+    "mast": 3.5,  # Of all its links: what stands next to it.
+    "slope": 4.0,  # Of a mast, for a decade of distance.
     "street": 3.5,  # Within 1/12 of a link's length.
     "district": 2.0,  # Within 1/2.5 of it.
-    "ring": 2.0,  # At the same distance all round, as from a null in the antenna's vertical pattern.
     "shadow": 3.5,  # Within 7° of bearing, far along the ray.
-    "lobe": 3.5,  # Within 60° of bearing.
-    "place": 2.5,  # Within 1/5 of a link's length, and shared by all transmitters.
-    "spot": 1.5,  # The same within 1/25.
-    "route": 3.0,  # Of one drive: its car, its day, its weather.
+    "side": 3.0,  # Within 60° of bearing.
+    "lobe": 2.0,  # The same, of one cell with no stated aim.
+    "place": 2.5,  # Within 1/5 of a link's length, and shared by all masts.
 }
 SHAPES = list(USUAL_DB)
-OFFSET, SLOPE, DRIVE = (SHAPES.index(name) for name in ("offset", "slope", "route"))
+# The shapes before LOBE are a mast's.
+SLOPE, LOBE = SHAPES.index("slope"), SHAPES.index("lobe")
 
 
 @inlined
@@ -45,12 +43,17 @@ def _power(y: float) -> float:
 
 @inlined
 def _base(x: float) -> float:
-    """Its 32nd power is within 0.01 of exp(-x), and like it a valid covariance. Unlike it, this vectorises."""
     return np.float32(1) / (np.float32(1) + min(x, np.float32(30)) * np.float32(1 / 32))
 
 
 @inlined
-def _smooth(x: float) -> float:
+def decay(x: float) -> float:
+    """Within 0.01 of exp(-x), and like it a valid covariance. Unlike it, this vectorises."""
+    return _power(_base(x))
+
+
+@inlined
+def smooth(x: float) -> float:
     """Matérn's function of order 3/2."""
     x = min(x * np.float32(1.7), np.float32(30))
     y = _base(x)
@@ -58,38 +61,44 @@ def _smooth(x: float) -> float:
 
 
 @lean
-def _row(out: Floats, a: Floats, b: Floats, variances: Floats) -> None:
+def _row(out: Floats, a: Floats, b: Floats, variances: Floats, own_part: float) -> None:
     f = np.float32
-    offset, slope, street, district, ring, shadow, lobe, place, spot, route = variances
-    tx, east, north, sin, cos, log_distance, drive, zoom = a
-    route = route * f(drive >= 0)
+    mast, slope, street, district, shadow, side, lobe, place = variances
+    east, north, sin, cos, log_distance, zoom = a[:MAST]
+    own_mast, mast_share, tx_height, rx_height, band, aim_sin, aim_cos, cell, cell_share = a[MAST:]
+    lobe = lobe * f(cell >= 0)
     for j in range(len(out)):
         apart = np.sqrt((east - b[EAST, j]) ** 2 + (north - b[NORTH, j]) ** 2)
         turn = (sin - b[SIN, j]) ** 2 + (cos - b[COS, j]) ** 2
         along = abs(log_distance - b[LOG_DISTANCE, j]) * f(np.log(10))
-        own = (
-            offset
+        wide = smooth(np.sqrt(turn + along * along * f(2.5**-2)))
+        turned = np.sqrt((aim_sin - b[AIM_SIN, j]) ** 2 + (aim_cos - b[AIM_COS, j]) ** 2)
+        own = f(cell == b[CELL, j]) * cell_share * b[CELL_SHARE, j] * decay(turned)
+        of_the_mast = (
+            mast
             + slope * log_distance * b[LOG_DISTANCE, j]
-            + street * _smooth(apart * zoom * f(12))
-            + district * _smooth(apart * zoom * f(2.5))
-            + ring * _smooth(along * f(2))
-            + shadow * _power(_base(np.sqrt(turn * f(0.12**-2) + along * along * f(1.5**-2))))
-            + lobe * _smooth(np.sqrt(turn + along * along * f(2.5**-2)))
+            + street * smooth(apart * zoom * f(12))
+            + district * smooth(apart * zoom * f(2.5))
+            + shadow * decay(np.sqrt(turn * f(0.12**-2) + along * along * f(1.5**-2)))
+            + side * wide
         )
-        shared = (
-            place * _smooth(apart * f(5)) + spot * _smooth(apart * f(25)) + route * f(drive == b[ROUTE, j])
-        )
-        out[j] = own * f(tx == b[TX, j]) + shared
+        changed = abs(tx_height - b[TX_HEIGHT, j]) + abs(rx_height - b[RX_HEIGHT, j]) + abs(band - b[BAND, j])
+        shared = place * smooth(apart * f(5))
+        of_the_mast = of_the_mast * (f(1 - own_part) + f(own_part) * own) + lobe * wide * own
+        out[j] = of_the_mast * f(own_mast == b[MAST, j]) * mast_share * decay(changed) + shared
 
 
 @row_kernel(512)
-def _covariance(first: int, last: int, out: Floats, a: Floats, b: Floats, variances: Floats) -> None:
+def _covariance(
+    first: int, last: int, out: Floats, a: Floats, b: Floats, variances: Floats, own_part: float
+) -> None:
     for i in range(first, last):
-        _row(out[i], a[i], b, variances)
+        _row(out[i], a[i], b, variances, own_part)
 
 
-def covariance(a: Floats, b: Floats, variances: Floats) -> Floats:
+def covariance(a: Floats, b: Floats, variances: Floats, own_part: float) -> Floats:
     """In dB², between each point of `a` and each point of `b`."""
     out = np.empty((len(a), len(b)), np.float32)
-    _covariance(len(a), out, *(np.ascontiguousarray(values, np.float32) for values in (a, b.T, variances)))
+    a, b, variances = (np.ascontiguousarray(values, np.float32) for values in (a, b.T, variances))
+    _covariance(len(a), out, a, b, variances, own_part)
     return out

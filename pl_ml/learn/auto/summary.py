@@ -1,55 +1,55 @@
-"""What each stage of `auto` contributed, in a planner's words."""
+"""What the campaign told `auto`, and what each stage contributed, in a planner's words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from pl_ml.learn.auto.ensemble import Ensemble
-from pl_ml.learn.auto.many_masts import ManyMasts
+import numpy as np
 
-_TERRAIN_MODELS = {
-    "p1812_excess_db": "P.1812",
-    "itm_excess_db": "ITM",
-    "bullington_db": "knife-edge diffraction",
+from pl_ml.learn.auto.ground import Ground
+from pl_ml.learn.auto.process import Process
+
+# The terms of each effect that a planner can change.
+_EFFECTS = {
+    "distance": ["distance"],
+    "frequency": ["frequency"],
+    "the mast's height": ["tx_height", "effective_height"],
+    "the receiver's height": ["rx_height"],
+    "diffraction": ["p1812_excess_db", "bullington_db"],
+    "azimuth": ["near_azimuth_lobe", "far_azimuth_lobe"],
+    "tilt": ["near_tilt_lobe", "far_tilt_lobe"],
 }
+# An effect is measured if the readings count for more than the usual value, which they do below this doubt.
+_MEASURED_DOUBT = np.sqrt(0.5)
 _LEARNERS = {"mlp": "a neural network", "boosting": "boosted trees", "extra-trees": "extra trees"}
-_SMALLEST_SHARE = 0.005
 
 
-def _shares(weights: Mapping[str, float]) -> str:
-    return ", ".join(
-        f"{name} {weight:.0%}" for name, weight in weights.items() if abs(weight) >= _SMALLEST_SHARE
-    )
+def shares(weights: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items() if weight >= 0.005)
 
 
-def physics_notes(coefficients: Mapping[str, float], corrects_baseline: bool) -> list[str]:
+def physics_notes(names: Sequence[str], process: Process, corrects_baseline: bool) -> list[str]:
+    values = dict(zip(names, process.coefficients_, strict=True))
     if corrects_baseline:
-        return [
-            f"The baseline's slope is corrected by {coefficients['distance']:+.0f} dB a decade of distance"
-        ]
-    notes = [f"Loss rises by {coefficients['distance']:.0f} dB a decade of distance"]
-    if terrain := {
-        title: coefficients[name] for name, title in _TERRAIN_MODELS.items() if name in coefficients
-    }:
-        notes.append(f"Of the terrain's loss beyond free space, it takes from {_shares(terrain)}")
-    if "azimuth_loss_db" in coefficients:
-        notes.append(f"{coefficients['azimuth_loss_db']:.0%} of a usual sector's pattern shows in the street")
-    return notes
-
-
-def many_masts_notes(stage: ManyMasts) -> list[str]:
-    notes = []
-    if shares := _shares({_LEARNERS[name]: weight for name, weight in stage.any_site_.weights_.items()}):
-        notes.append(f"What terrain and geometry do to any mast is learned by {shares}")
-    if stage.new_sites_:
-        notes.append(f"For a new site, other masts' readings nearby count {stage.new_sites_.weight_:.0%}")
-    return notes
-
-
-def stage_notes(trend_rmse_db: float, ensemble: Ensemble, rmse_db: float) -> list[str]:
-    notes = [
-        f"RMSE in gaps between the measurements: {trend_rmse_db:.1f} dB from the trend and each transmitter's "
-        f"offset, {ensemble.process_rmse_db_:.1f} with the measured shadowing, {rmse_db:.1f} with the finer detail"
+        return [f"The baseline's slope is corrected by {values['distance']:+.0f} dB a decade of distance"]
+    found: dict[bool, list[str]] = {True: [], False: []}
+    for effect, terms in _EFFECTS.items():
+        if doubts := [process.doubts_[names.index(name)] for name in terms if name in names]:
+            found[bool(np.mean(doubts) < _MEASURED_DOUBT)].append(effect)
+    notes = [f"Loss rises by {values['distance']:.0f} dB a decade of distance"]
+    if "azimuth" in found[True]:
+        near, far = (values[name] for name in _EFFECTS["azimuth"])
+        notes.append(f"Of a sector's main lobe, {near:.0%} shows near the mast and {far:.0%} far from it")
+    titles = {True: "Effects that the campaign measured", False: "Effects that rest on usual values"}
+    return notes + [
+        f"{titles[measured]}: {', '.join(effects)}" for measured, effects in found.items() if effects
     ]
-    weights = zip(ensemble.members, ensemble.heard * ensemble.weights_, strict=True)
-    if shares := _shares({member.title: weight for member, weight in weights}):
-        notes.append(f"The finer detail comes from {shares}")
+
+
+def ground_notes(ground: Ground) -> list[str]:
+    notes = []
+    if learned := shares({_LEARNERS[name]: weight for name, weight in ground.weights_.items()}):
+        notes.append(f"What terrain and geometry do to a new mast is learned by {learned}")
+    if ground.neighbours:
+        notes.append(
+            f"For a new site or sector, other cells' readings nearby count {ground.neighbours.weight_:.0%}"
+        )
     return notes

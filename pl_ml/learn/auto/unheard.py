@@ -44,7 +44,12 @@ def _left_out(prior: Floats, residual_db: Floats, precision: Floats) -> tuple[Fl
 def _propagate(process: Process, rows: Rows, limits: Limits, cell: Ints) -> _Found:
     cells = Cells.of(rows, limits.loss_db, cell)
     process.take_usual_variances()
+    usual_part = process.own_part_
+    if limits.implied.any():
+        # What sets a mast's cells apart decides which one serves, so pooling them would bias each.
+        process.own_part_ = 1.0
     usual = process.prior_coefficients(cells)
+    _, spread, *bounds = process.priors
     usual_db = cells.terms @ usual
     within = rows.terms - cells.terms[cell]
     within_db = READING_DB
@@ -63,7 +68,7 @@ def _propagate(process: Process, rows: Rows, limits: Limits, cell: Ints) -> _Fou
             process.fit_variances(seen, usual, within_db)
             prior = process.covariance_of(cells._replace(readings=np.inf))
         weights, others_db, others_db2 = _left_out(prior, cell_db, cell_precision)
-        trend_db = usual_db[cell] + within @ (usual + process.spread**2 * (weights @ cells.terms))
+        trend_db = usual_db[cell] + within @ np.clip(usual + spread**2 * (weights @ cells.terms), *bounds)
 
         # The same for each row, from the other cells and the other rows of its own.
         rest_db2 = 1 / ((1 / others_db2 + cell_precision)[cell] - precision)
@@ -84,6 +89,8 @@ def _propagate(process: Process, rows: Rows, limits: Limits, cell: Ints) -> _Fou
         precision += _STEP * (wanted - precision)
         weighted += _STEP * (wanted * rest_db + pull / std_db / remaining - weighted)
     process.nuggets_[0] = within_db**2
+    if limits.implied.any():
+        process.own_part_ = usual_part
     hidden_db = np.where(limits.missed, std_db, wide_db) * np.sqrt(1 - evidence.worth)
     return _Found(mean_db + std_db * pull, hidden_db, evidence.worth, evidence.lost)
 

@@ -69,11 +69,13 @@ class Validation:
             found.append(self.hold_out(group_folds(masts, FOLDS, seed), masts, some))
         return found
 
-    def as_new_sites(self, errors_db: Floats, masts: Ints, some: Ints) -> HeldOut:
-        """Another stage's errors on `some` rows, beside the deviation that a new transmitter would get."""
+    def new_std_db(self, some: Ints) -> Floats:
+        """The deviation that `some` rows would get if their masts had not been measured."""
         rows = self.rows[some]
-        rows.points[:, kernel.TX] = -1
-        std_db = self.process.estimate(rows).std_db
-        return HeldOut(
-            errors_db, errors_db, std_db, np.full(len(some), np.inf), masts[some], self.hidden_db[some]
-        )
+        rows.points[:, kernel.MAST_SHARE] = rows.match.cell_share[:] = 0
+        return self.process.estimate(rows).std_db
+
+    def as_new_masts(self, errors_db: Floats, some: Ints) -> HeldOut:
+        """Another stage's errors on `some` rows, each from a copy that never saw its mast."""
+        far_m, masts = np.full(len(some), np.inf), self.rows.match.mast[some]
+        return HeldOut(errors_db, errors_db, self.new_std_db(some), far_m, masts, self.hidden_db[some])

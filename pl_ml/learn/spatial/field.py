@@ -6,18 +6,17 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.spatial import KDTree
 
 from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.core.memory import release_freed
 from pl_ml.learn.base import FitSummary, Stored, expect, is_array
-from pl_ml.learn.groups import sites, usual_block_m
+from pl_ml.learn.groups import usual_block_m
 from pl_ml.learn.spatial.covariance import CELL_NUGGET, CONSTANT, SHAPES, correlated_variance
 from pl_ml.learn.spatial.likelihood import fit_weights
 from pl_ml.learn.spatial.quadtree import LEVELS, running_sums, z_order
 from pl_ml.learn.spatial.solve import krige
-from pl_ml.learn.transmitters import SAME_MAST_M, Transmitters
+from pl_ml.learn.transmitters import Transmitters
 
 # Whose measurements speak: the link's transmitter, the other sectors on its mast, or the other masts.
 Source = Literal["own", "siblings", "others"]
@@ -39,7 +38,7 @@ class Estimate(NamedTuple):
     nearest_m: Floats
 
 
-class Field(Stored, stored_as="field"):
+class Field(Stored, stored_as="field-3"):
     """Residuals averaged in small cells for each transmitter, with a Gaussian process for each source."""
 
     def __init__(
@@ -54,8 +53,7 @@ class Field(Stored, stored_as="field"):
         self.distance_m_ = 1000 * float(X.distance_km.median())
         self.variance_db2_, self.transmitters_ = float(np.var(residual_db)), Transmitters().fit(X)
         place_m, tx = self._places(X), self.transmitters_.codes(X)
-        firsts = np.unique(tx, return_index=True)[1]
-        self.mast_of_, self.mast_place_m_ = sites(X)[firsts], place_m[firsts, 2:]
+        self.mast_of_ = self.transmitters_.mast_[np.unique(self.transmitters_.code_, return_index=True)[1]]
         codes = z_order(place_m[:, :2], self.cell_m_)
         order = np.lexsort((codes, tx))
         starts = np.flatnonzero(np.append(True, (np.diff(codes[order]) != 0) | (np.diff(tx[order]) != 0)))
@@ -86,9 +84,9 @@ class Field(Stored, stored_as="field"):
                 (place + turn * _GAPS // rounds) % _GAPS,
                 order[starts[cells] + random.integers(readings[cells])],
             )
-            # Other masts are read as for a new site, which has no gaps around it.
+            # Other cells are read as for a new one, which has no gaps around it.
             problem = self._problem(
-                X.iloc[chosen], source, np.full_like(gaps, _NO_GAP) if source == "others" else gaps
+                X.iloc[chosen], source, gaps if source == "own" else np.full_like(gaps, _NO_GAP)
             )
             targets = np.asarray(residual_db, float)[chosen]
             self.weights_[source] = fit_weights(
@@ -99,13 +97,11 @@ class Field(Stored, stored_as="field"):
     def _check(self) -> None:
         count, transmitters = len(self.tx_), len(self.mast_of_)
         cells = is_array(self.tx_, "i", count) and is_array(self.cells_, "f", count, 4)
-        masts = is_array(self.mast_of_, "i", transmitters) and is_array(
-            self.mast_place_m_, "f", transmitters, 2
-        )
+        masts = is_array(self.mast_of_, "i", transmitters)
         expect(cells and masts and is_array(self.code_, "i", count), "the kriging's arrays do not match")
         for indices, end in (
             (self.tx_, transmitters),
-            (self.mast_of_, transmitters),
+            (self.mast_of_, len(self.transmitters_.ids_)),
             (self.code_, 4**LEVELS),
         ):
             expect(((indices >= 0) & (indices < end)).all(), "an index of the kriging is out of range")
@@ -147,8 +143,18 @@ class Field(Stored, stored_as="field"):
         self._index = None
         release_freed(len(self.tx_))
 
-    def estimate(self, X: pd.DataFrame, source: Source) -> Estimate:
-        problem = self._problem(X, source, np.full(len(X), _NO_GAP))
+    def shadow_db(self, X: pd.DataFrame, shared: float) -> Floats:
+        """The residual that each link can expect: its own antenna's, or else the `shared` part of its mast's."""
+        match = self.transmitters_.match(X)
+        shadow_db = match.own_share * self.estimate(X, "own").mean_db
+        inherited = shared * (1 - match.own_share)
+        if (rows := inherited * match.mast_share > 0).any():
+            shadow_db[rows] += inherited[rows] * self.estimate(X[rows], "own", wider=True).mean_db
+        return match.mast_share * shadow_db
+
+    def estimate(self, X: pd.DataFrame, source: Source, *, wider: bool = False) -> Estimate:
+        """`wider` takes all masts for "others", and else all cells of the mast."""
+        problem = self._problem(X, source, np.full(len(X), _NO_GAP), wider)
         return Estimate(*krige(*problem, self.weights_[source], self.cell_m_, *self.neighbours_[source]).T)
 
     def summary(self) -> FitSummary:
@@ -182,15 +188,19 @@ class Field(Stored, stored_as="field"):
             [east_north_m(X[f"{end}_lat"], X[f"{end}_lon"], self.origin_) for end in ("rx", "tx")]
         )
 
+    def _whose(self, X: pd.DataFrame) -> tuple[Ints, Ints]:
+        """Each link's transmitter and mast."""
+        match = self.transmitters_.match(X)
+        return match.cell, match.mast
+
     def _sorted(self) -> tuple[Ints, Floats, Ints, Ints]:
         """The cells up to three times over: by transmitter, by mast, and all together; with the first two's starts."""
         if (index := getattr(self, "_index", None)) is None:
             mast, count = self.mast_of_[self.tx_], len(self.tx_)
-            by_mast = [np.lexsort((self.code_, mast))] if self.sources != ("own",) else []
             together = [np.argsort(self.code_, kind="stable")] if "others" in self.sources else []
-            order = np.concatenate([np.arange(count), *by_mast, *together])
+            order = np.concatenate([np.arange(count), np.lexsort((self.code_, mast)), *together])
             tx_starts = np.searchsorted(self.tx_, np.arange(len(self.mast_of_) + 1))
-            mast_starts = count + np.searchsorted(np.sort(mast), np.arange(self.mast_of_.max() + 2))
+            mast_starts = count + np.searchsorted(np.sort(mast), np.arange(len(self.transmitters_.ids_) + 1))
             index = self._index = (
                 self.code_[order],
                 running_sums(self.cells_, order),
@@ -200,19 +210,17 @@ class Field(Stored, stored_as="field"):
         return index
 
     def _problem(
-        self, X: pd.DataFrame, source: Source, gaps: Ints
+        self, X: pd.DataFrame, source: Source, gaps: Ints, wider: bool = False
     ) -> tuple[Ints, Floats, Ints, Floats, Ints, Ints]:
         codes, sums, tx_starts, mast_starts = self._sorted()
-        place_m, tx = self._places(X), self.transmitters_.codes(X)
-        # A new sector on a known mast still has siblings.
-        away_m, nearest = KDTree(self.mast_place_m_).query(place_m[:, 2:])
-        mast = np.where(
-            tx >= 0, self.mast_of_[tx], np.where(away_m <= SAME_MAST_M, self.mast_of_[nearest], -1)
-        )
+        place_m = self._places(X)
+        tx, mast = self._whose(X)
         own, on_mast = (
             np.where(key[:, None] >= 0, np.column_stack([starts[key], starts[key + 1]]), 0)
             for key, starts in ((tx, tx_starts), (mast, mast_starts))
         )
         everything = np.broadcast_to([2 * len(self.tx_), 3 * len(self.tx_)], own.shape)
         slices = {"own": (own, 0 * own), "siblings": (on_mast, own), "others": (everything, on_mast)}[source]
+        if wider:
+            slices = (everything if source == "others" else on_mast, 0 * own)
         return codes, sums, np.hstack(slices), place_m, z_order(place_m[:, :2], self.cell_m_), gaps

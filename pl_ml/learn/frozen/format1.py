@@ -1,4 +1,4 @@
-"""`auto` as model files of format 1 hold it. These classes predict, and cannot be fitted."""
+"""`auto` as model files of format 1 hold it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,38 +7,24 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.core.arrays import Floats
-from pl_ml.learn.auto.any_site import AnySite
-from pl_ml.learn.auto.blend import Folded
-from pl_ml.learn.auto.new_sites import NewSites, kriged_context
-from pl_ml.learn.base import Regressor, Stored
+from pl_ml.learn.base import Regressor
+from pl_ml.learn.blend import Folded
+from pl_ml.learn.frozen.shared import AnySite, Fitted, NewSites, kriged_context, trust_in
+from pl_ml.learn.frozen.transmitters import NamedTransmitters
 from pl_ml.learn.intervals import Prediction, WithInterval
 from pl_ml.learn.places import Encoding
 from pl_ml.learn.spatial.field import Field
-from pl_ml.learn.transmitters import Transmitters
 
-_GEOMETRY = ["log_distance_km", "log_frequency_mhz", "log_tx_height_m", "log_rx_height_m"]
-# The learned part falls to 1/e this many decades outside the training range of the above.
-_FADE_DECADES = 0.4
 # Distances from the nearest measurement, in blocks: where weights are set, and where the learners end.
 _KNOTS = np.array([1 / 16, 1 / 4, 1, 3])
 _FURTHEST = 6
 
 
-class _Fitted(Stored):
-    """Keeps whatever parameters the file gives it."""
-
-    def __init__(self, **parameters: Any) -> None:
-        self.given = parameters
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return self.given
-
-
-class Offsets(_Fitted, stored_as="offsets"):
+class Offsets(Fitted, stored_as="offsets"):
     offsets_db_: Floats
 
 
-class GapFiller(_Fitted, stored_as="gap-filler"):
+class GapFiller(Fitted, stored_as="gap-filler"):
     """Kriging, boosting that corrects it, and learners that see position; weighted by distance."""
 
     encodings_: Mapping[str, Encoding]
@@ -70,8 +56,8 @@ class GapFiller(_Fitted, stored_as="gap-filler"):
         return local_db, nearest_m
 
 
-class FirstAuto(_Fitted, WithInterval, stored_as="auto"):
-    transmitters_: Transmitters
+class FirstAuto(Fitted, WithInterval, stored_as="auto"):
+    transmitters_: NamedTransmitters
     baseline_: Regressor
     shift_db_: float
     physics_: AnySite | None
@@ -98,8 +84,7 @@ class FirstAuto(_Fitted, WithInterval, stored_as="auto"):
         if self.field_ and self.new_sites_ and len(new):
             learned_db[new] += self.new_sites_.predict(self.field_, X.iloc[new], expected_db[new])
 
-        values = X[_GEOMETRY].to_numpy(float)
-        trust = np.exp(-np.square((values - np.clip(values, *self.ranges_)) / _FADE_DECADES).sum(axis=1))
+        trust = trust_in(X, self.ranges_)
         half_db = self.widths_.half_width_db(nearest_m)
         half_db += (1 - trust) * np.maximum(max(self.widths_.new_db_, self.widths_.half_db_[-1]) - half_db, 0)
         return Prediction(trend_db + offset_db + trust * learned_db, half_db, self.widths_.flags(nearest_m))

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.optimize import lsq_linear
 from sklearn.base import clone
 
-from pl_ml.core.arrays import Floats, Ints, Values
+from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.memory import release_freed
-from pl_ml.learn.base import FitSummary, Learner, Stored
+from pl_ml.learn.base import Learner, Stored
 
 
 class Folded(Stored, stored_as="folded"):
@@ -28,19 +28,9 @@ class Folded(Stored, stored_as="folded"):
             release_freed(len(x))
         return predicted
 
-    def predict(self, x: Floats, fold: Ints | None = None) -> Floats:
-        """The mean of all copies; or for a row whose `fold` is not -1, the copy that never saw that fold."""
+    def predict(self, x: Floats) -> Floats:
         x = x[:, self.varies_]
-        if fold is None:
-            fold = np.full(len(x), -1)
-        total = np.zeros(len(x))
-        for k, copy in enumerate(self.copies_):
-            if (rows := (fold == k) | (fold < 0)).any():
-                total[rows] += copy.predict(x if rows.all() else x[rows])
-        return total / np.where(fold < 0, len(self.copies_), 1)
-
-    def summary(self) -> FitSummary:
-        return self.copies_[0].summary()
+        return np.mean([copy.predict(x) for copy in self.copies_], axis=0)
 
 
 def earned_weights(
@@ -50,16 +40,15 @@ def earned_weights(
     units: Ints,
     unit_rows: float,
     spread: float = 0.2,
-    most: Values = np.inf,
 ) -> Floats:
     """Non-negative least squares, pulled to `prior` as hard as the independent evidence is scarce.
 
     The rows of one unit share their errors, so together they count as no more than `unit_rows`.
-    `spread` is how far a weight is expected to lie from its prior, and it never passes `most`.
+    `spread` is how far a weight is expected to lie from its prior.
     """
     codes = np.unique(units, return_inverse=True)[1]
     worth = np.sqrt(np.minimum(unit_rows / np.bincount(codes), 1))[codes]
     pull = (np.std(predictions @ prior - target) + 1e-3) / spread
     design = np.vstack([predictions * worth[:, None], pull * np.eye(len(prior))])
     wanted = np.concatenate([target * worth, pull * prior])
-    return lsq_linear(design, wanted, bounds=(0, most), method="bvls").x
+    return lsq_linear(design, wanted, bounds=(0, np.inf), method="bvls").x
