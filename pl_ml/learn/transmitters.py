@@ -25,7 +25,7 @@ _MOVE_SHARE, _LEAST_MOVE_M = 0.25, 100.0
 # They fall to 1/e over this many decades of height, and of frequency: to 82% and 94% for a factor of two.
 HEIGHT_DECADES, BAND_DECADES = 1.5, 5.0
 # Cells on one mast differ, by their true patterns and by errors in the site list. This part of the shadowing's
-# variance usually belongs to one antenna, and falls to 1/e as it turns by this much.
+# variance usually belongs to one antenna, and a sector that is aimed this far from it shares 1/e of that.
 USUAL_OWN_PART, TURN_RAD = 0.2, 0.5
 # A tilt of one usual beamwidth lights other ground.
 _TILT_DEG = 10.0
@@ -44,16 +44,16 @@ _MOST_PAIRS = 200_000
 class Match(NamedTuple):
     """For each link, the measured cell and mast that are most like its own, and how much of each holds.
 
-    A share runs from 0 to 1, and at 0 the number is -1. `own_share` is the cell's, less what a turn takes
-    from the shadows of its own antenna. `place_share` is the mast's, whatever the heights and the band. `setting` is
-    the cell's row in `traits_`. `evidence` is how far the errors of the measured cell speak for this link's.
+    A share runs from 0 to 1, and at 0 the number is -1. `turn_deg` is the link's azimuth less that cell's.
+    `place_share` is the mast's share, whatever the heights and the band. `setting` is the cell's row in `traits_`.
+    `evidence` is how far the errors of the measured cell speak for this link's.
     """
 
     cell: Ints
     cell_share: Floats
     mast: Ints
     mast_share: Floats
-    own_share: Floats
+    turn_deg: Floats
     place_share: Floats
     setting: Ints
     evidence: Floats
@@ -185,20 +185,20 @@ class Transmitters(Stored, stored_as="transmitters-3"):
         setting, cell_share = _best(np.where(is_named, named * band, place * band * aim), self.code_)
         nearest, place_share = _best(place, self.mast_)
         mast_share = place_share * (rest * (self.mast_ == self.mast_[nearest, None])).max(axis=1)
-        turn_rad = (
-            np.radians(traits[:, AZIMUTH] - self.traits_[setting, AZIMUTH]) * self.traits_[setting, AIMED]
+        turn_deg = (
+            wrap_deg(traits[:, AZIMUTH] - self.traits_[setting, AZIMUTH]) * self.traits_[setting, AIMED]
         )
-        own_share = cell_share * np.exp(-2 * np.abs(np.sin(turn_rad / 2)) / TURN_RAD)
+        unturned = np.exp(-2 * np.abs(np.sin(np.radians(turn_deg) / 2)) / TURN_RAD)
         tilted_deg = np.abs(traits[:, TILT] - self.traits_[setting, TILT]) * self.traits_[setting, TILTED]
         return Match(
             np.where(cell_share > 0, self.code_[setting], -1),
             cell_share,
             np.where(mast_share > 0, self.mast_[nearest], -1),
             mast_share,
-            own_share,
+            turn_deg,
             place_share,
             setting,
-            mast_share**2 * own_share * np.exp(-tilted_deg / _TILT_DEG),
+            mast_share**2 * cell_share * unturned * np.exp(-tilted_deg / _TILT_DEG),
         )
 
     def _distinct(self, links: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:

@@ -116,6 +116,15 @@ def test_a_turn_or_tilt_follows_the_world(world, change):
     assert rms(loss_db(model, cell.assign(**change)) - loss_db(model, cell) - truth_db) < 3.5
 
 
+def test_turning_away_adds_loss_even_where_the_site_list_is_wrong():
+    table = TABLES["two masts"].copy()
+    table.loc[table.tx_id == "0-0", "tx_azimuth_deg"] = 180.0
+    cell = table[table.tx_id == "0-0"]
+    ahead = cell[pl_ml.feature_table(cell).off_azimuth_deg.to_numpy() < 30]
+    model = pl_ml.train(table)
+    assert (loss_db(model, ahead.assign(tx_azimuth_deg=0.0)) > loss_db(model, ahead) + 3).all()
+
+
 def test_stating_the_usual_beamwidths_changes_nothing():
     table = TABLES["two masts"]
     plain, beamed = pl_ml.train(table), pl_ml.train(table.assign(**BEAMS))

@@ -114,7 +114,9 @@ class Design(Stored, stored_as="design-3"):
         points[:, kernel.TX_HEIGHT] = X.log_tx_height_m / HEIGHT_DECADES
         points[:, kernel.RX_HEIGHT] = X.log_rx_height_m / HEIGHT_DECADES
         points[:, kernel.BAND] = X.log_frequency_mhz / BAND_DECADES
-        aim_rad = np.radians(np.nan_to_num(np.asarray(X.get("tx_azimuth_deg", 0.0), float)))
+        # A turned cell keeps its shadows, so that the turn acts through the pattern alone.
+        aim_deg = np.asarray(X.get("tx_azimuth_deg", 0.0), float) - match.cell_share * match.turn_deg
+        aim_rad = np.radians(np.nan_to_num(aim_deg))
         points[:, kernel.AIM_SIN] = ~unaimed * np.sin(aim_rad) / TURN_RAD
         points[:, kernel.AIM_COS] = ~unaimed * np.cos(aim_rad) / TURN_RAD
         points[:, kernel.CELL] = np.where(unaimed, np.maximum(match.cell, 0), -1)

@@ -164,7 +164,7 @@ class CorrectedKriging(_Learned, stored_as="corrected-kriging-3"):
 
     def predict(self, asked: Expected) -> Floats:
         context = self._context(self.field, asked)
-        share = asked.rows.match.mast_share * asked.rows.match.own_share
+        share = asked.rows.match.mast_share * asked.rows.match.cell_share
         return share * (asked.set_db + context[:, 0] + self._learned_db(asked, context) - asked.loss_db)
 
     def summary(self) -> FitSummary:

@@ -146,8 +146,8 @@ class Field(Stored, stored_as="field-3"):
     def shadow_db(self, X: pd.DataFrame, shared: float) -> Floats:
         """The residual that each link can expect: its own antenna's, or else the `shared` part of its mast's."""
         match = self.transmitters_.match(X)
-        shadow_db = match.own_share * self.estimate(X, "own").mean_db
-        inherited = shared * (1 - match.own_share)
+        shadow_db = match.cell_share * self.estimate(X, "own").mean_db
+        inherited = shared * (1 - match.cell_share)
         if (rows := inherited * match.mast_share > 0).any():
             shadow_db[rows] += inherited[rows] * self.estimate(X[rows], "own", wider=True).mean_db
         return match.mast_share * shadow_db
