@@ -45,8 +45,9 @@ class Match(NamedTuple):
     """For each link, the measured cell and mast that are most like its own, and how much of each holds.
 
     A share runs from 0 to 1, and at 0 the number is -1. `turn_deg` is the link's azimuth less that cell's.
-    `place_share` is the mast's share, whatever the heights and the band. `setting` is the cell's row in `traits_`.
-    `evidence` is how far the errors of the measured cell speak for this link's.
+    `place_share` is the mast's share, whatever the heights and the band. `roof_share` is 1 on that mast's own roof,
+    and soon 0 off it. `setting` is the cell's row in `traits_`. `evidence` is how far the errors of the
+    measured cell speak for this link's.
     """
 
     cell: Ints
@@ -55,6 +56,7 @@ class Match(NamedTuple):
     mast_share: Floats
     turn_deg: Floats
     place_share: Floats
+    roof_share: Floats
     setting: Ints
     evidence: Floats
 
@@ -142,14 +144,15 @@ class Transmitters(Stored, stored_as="transmitters-3"):
         return self.match(links).cell
 
     def carried(self, values: Floats, links: pd.DataFrame) -> Floats:
-        """What each link gets of the cells' `values`: its own cell's, or else a part of those on its mast."""
-        cell, cell_share, mast, mast_share, *_ = self.match(links)
+        """What each link gets of the cells' `values`: its own cell's, or else a part of those on its roof."""
+        match = self.match(links)
         pairs = np.unique(np.column_stack([self.mast_, self.code_]), axis=0)
         sums = np.zeros((self.mast_.max() + 1, *values.shape[1:]))
         np.add.at(sums, pairs[:, 0], values[pairs[:, 1]])
         # A cell differs from its mast about as much as masts do from one another.
-        inherited = sums[mast].T * mast_share / (np.bincount(pairs[:, 0])[mast] + 1)
-        return (cell_share * values[cell].T + (1 - cell_share) * inherited).T
+        share = match.mast_share * match.roof_share / (np.bincount(pairs[:, 0])[match.mast] + 1)
+        inherited = share * sums[match.mast].T
+        return (match.cell_share * values[match.cell].T + (1 - match.cell_share) * inherited).T
 
     def changes(self, links: pd.DataFrame) -> dict[str, Bools]:
         """Flags for the measured cells that have been moved, raised or retuned."""
@@ -197,6 +200,7 @@ class Transmitters(Stored, stored_as="transmitters-3"):
             mast_share,
             turn_deg,
             place_share,
+            _bell(gap_m.min(axis=1) / _ROOF_M),
             setting,
             mast_share**2 * cell_share * unturned * np.exp(-tilted_deg / _TILT_DEG),
         )

@@ -268,8 +268,7 @@ class Auto(WithInterval, stored_as="auto-3"):
         asked = Expected(rows, estimate.trend_db, estimate.loss_db, self._set_db(rows))
         loss_db = asked.loss_db + self.ensemble_.predict(asked)
         loss_db += (1 - rows.match.mast_share) * self.new_level_db_
-        # For a new cell on a measured mast both have evidence, so they are averaged.
-        new_share = 1 - rows.match.place_share * (1 + rows.match.cell_share) / 2
+        new_share = 1 - rows.match.place_share * rows.match.cell_share
         if self.ground_ and (new := new_share > 0).any():
             loss_db[new] += new_share[new] * (self.ground_.predict(rows[new]) - loss_db[new])
         loss_db += self._baseline_db(X) + (self._spreading_db(rows) if self.baseline_ is None else 0)

@@ -51,7 +51,7 @@ class NamedTransmitters(Transmitters, stored_as="transmitters"):
                 found[i] = self.code_[np.where(matches, gap.sum(axis=1), np.inf).argmin()]
         cell = found[which]
         known = (cell >= 0).astype(float)
-        return Match(cell, known, cell, known, known, known, np.full(len(cell), -1), known)
+        return Match(cell, known, cell, known, 0 * known, known, known, np.full(len(cell), -1), known)
 
     def carried(self, values: Floats, links: pd.DataFrame) -> Floats:
         return np.concatenate([values, 0 * values[:1]])[self.codes(links)]
