@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import requests
 from simulated import campaign, hills
+from sklearn.tree import DecisionTreeRegressor
 
 import pl_ml
 
@@ -72,6 +73,26 @@ def test_a_benchmark_logs_a_parent_with_the_data_set_and_a_child_for_each_model(
         assert child.predict(table).predicted_path_loss_db.tolist() == pytest.approx(
             expected.tolist(), abs=0.01
         )
+
+
+def test_an_estimator_of_the_users_is_logged_without_a_model(logged, monkeypatch, caplog):
+    copy_store(logged)
+    caplog.set_level("INFO", "pl_ml")
+    monkeypatch.setattr(
+        "pl_ml.commands.benchmark.write_benchmark", lambda *_, **__: {}
+    )  # It only costs time.
+    label, models = "../my <tree>", {"../my <tree>": DecisionTreeRegressor(max_depth=6)}
+    table = campaign(200, noise_db=0.1, shadow_db=12)
+    result = pl_ml.benchmark(
+        table, models=models, split="block", ablate="position", name="Table 2", track=True
+    )
+    client, runs = runs_in(Path.cwd(), monkeypatch)
+    mine = runs[label]
+    assert mine.data.tags["mlflow.parentRunId"] == runs["Table 2"].info.run_id
+    assert mine.data.params["estimator.max_depth"] == "6"
+    assert mine.data.metrics["without_position_diff_db"] == pytest.approx(result.ablation.diff_db.item())
+    assert (client.list_artifacts(mine.info.run_id), mine.outputs.model_outputs) == ([], [])
+    assert f"its run {mine.info.run_id} holds no model" in caplog.text
 
 
 def test_a_logged_model_comes_back_by_run_version_and_alias(logged, monkeypatch):

@@ -62,6 +62,15 @@ def planner(
 @o.takes(
     flag("models", str, "Models to compare. Default: all.", metavar="A,B"),
     *o.TRAINING,
+    o.advanced(
+        "reference",
+        str,
+        "Take the paired differences from this model. Default: the best tuned one.",
+        metavar="MODEL",
+    ),
+    o.advanced("ablate", str, "Fit the learners again without each of these feature groups.", metavar="A,B"),
+    o.advanced("figures", str, "Also write each figure as a file: svg, pdf or both.", metavar="A,B"),
+    o.advanced("name", str, "The name of the MLflow run."),
     o.advanced("folds", int, "Number of folds. Default: 5, or one for each value of a column."),
     o.advanced(
         "intervals", bool, "Score every model's 90% interval, and not only auto's. Slower.", default=False
@@ -72,7 +81,7 @@ def benchmark(
     context: Context,
     data: o.Data,
     out: Annotated[
-        Path | None, Option(help="Folder for results.csv, predictions.parquet and report.html.")
+        Path | None, Option(help="Folder for report.html, results.csv and the other tables.")
     ] = None,
 ) -> None:
     """Cross-validate classical, tuned and learned models on a campaign."""

@@ -20,20 +20,31 @@ Heights     {lowest_m:,.0f} to {highest_m:,.0f} m
 Voids       {voids:,.0f} of {pixels:,.0f} samples ({void_share:.2%})"""
 
 
-def _difference(row: Any) -> str:
-    if row.model == row.reference:
-        return ""
+def _difference(row: Any, digits: int = 1) -> str:
     if isnan(row.diff_low_db):
         return f"{row.diff_db:+z.2f}"
-    return f"{row.diff_db:+z.2f} ({row.diff_low_db:+z.1f}, {row.diff_high_db:+z.1f})"
+    return f"{row.diff_db:+z.2f} ({row.diff_low_db:+z.{digits}f}, {row.diff_high_db:+z.{digits}f})"
+
+
+def _ablation(result: "Benchmark") -> None:
+    if (table := result.ablation) is None:
+        return
+    titles = {
+        "model": "model",
+        "without": "without",
+        "full_rmse_db": "RMSE with all",
+        "rmse_db": "RMSE without",
+    }
+    rise = "rise (95%)"
+    rises = [_difference(row, 2) for row in table.itertuples()]
+    say("\nWithout each group of features, on the same folds, in dB\n")
+    frame(table[list(titles)].rename(columns=titles).assign(**{rise: rises}), right=(rise,))
 
 
 def ranking(result: "Benchmark", folder: Path | None) -> None:
-    from pl_ml.evaluate.benchmark import shortlist
-
-    shown = shortlist(result.results)
+    shown = result.shown
     against = f"vs {shown.reference.iloc[0]} (95%)"
-    gaps = [_difference(row) for row in shown.itertuples()]
+    gaps = ["" if row.model == row.reference else _difference(row) for row in shown.itertuples()]
     titles = {"model": "model", "kind": "kind", "rmse_db": "RMSE", "mae_db": "MAE", "bias_db": "bias"}
     say(f"{result.data.campaign.name}: {len(result.predictions):,} held-out links, errors in dB\n")
     frame(shown[list(titles)].rename(columns=titles).assign(**{against: gaps}), right=(against,))
@@ -44,6 +55,7 @@ def ranking(result: "Benchmark", folder: Path | None) -> None:
             f"{row.model}'s 90% interval covers {row.interval_coverage:.1%}, {row.interval_width_db:.1f} dB wide."
         )
     say(result.verdict)
+    _ablation(result)
     say(f"Report: {folder / 'report.html'}" if folder else "For the report, give --out FOLDER.")
 
 

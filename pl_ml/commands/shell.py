@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pl_ml.evaluate.benchmark import Entry
+from pl_ml.evaluate.entries import Entry
 from pl_ml.model.catalogue import family_of, kind_of
 from pl_ml.model.recipe import Recipe
 

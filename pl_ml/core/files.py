@@ -88,6 +88,11 @@ def atomic_file(path: Path) -> Iterator[Path]:
         _move(scratch / path.name, path)
 
 
+def destinations(scratch: Path, folder: Path) -> list[Path]:
+    """Where `atomic_folder` will put the files that `scratch` holds now."""
+    return [folder / file.relative_to(scratch) for file in sorted(scratch.rglob("*")) if file.is_file()]
+
+
 @contextmanager
 def atomic_folder(path: Path, within: Path | None = None) -> Iterator[Path]:
     """Yield a folder to fill. Its files move into `path`, beside any others, only if the block finishes."""

@@ -13,6 +13,7 @@ from pl_ml.core.progress import track
 from pl_ml.evaluate.splits import Split
 from pl_ml.learn.base import Regressor
 from pl_ml.learn.groups import blocks, usual_block_m
+from pl_ml.learn.own import EstimatorError
 from pl_ml.model.dataset import FEWEST_ROWS, Dataset
 
 _SHARES = (1 / 16, 1 / 6, 2 / 5)
@@ -24,7 +25,10 @@ _ENOUGH_ROWS = 1000
 def _errors_db(rows: tuple[pd.DataFrame, Floats, Ints], job: tuple[Regressor, Bools, Bools]) -> Floats:
     X, loss_db, groups = rows
     estimator, keep, held = job
-    return clone(estimator).fit(X[keep], loss_db[keep], groups[keep]).predict(X[held]) - loss_db[held]
+    try:
+        return clone(estimator).fit(X[keep], loss_db[keep], groups[keep]).predict(X[held]) - loss_db[held]
+    except EstimatorError:  # A user's estimator may need more rows than this. Its curve then lacks the point.
+        return np.full(held.sum(), np.nan)
 
 
 def error_by_amount(

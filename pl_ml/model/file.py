@@ -17,6 +17,7 @@ from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_file
 from pl_ml.formats.text import MOST_BYTES, reading
 from pl_ml.learn.base import STORED, Stored
+from pl_ml.learn.own import OwnModel
 from pl_ml.model.checks import check_content, check_stored
 
 FORMAT = 3
@@ -36,6 +37,11 @@ _MOST_RATIO, _HARMLESS_BYTES = 50, 100_000_000
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, OwnModel):
+        raise InputError(
+            f"the model {value.label!r} holds an estimator of your own, and a model file holds no code. "
+            "Predict with it from Python, or save one of pl-ml's models."
+        )
     if isinstance(value, Stored):
         state = {name: item for name, item in vars(value).items() if name.endswith("_") and name[0] != "_"}
         parts = {"parameters": value.get_params(deep=False), "state": state}

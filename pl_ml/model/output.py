@@ -23,7 +23,7 @@ def make_room(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """A copy in which the user's columns of these names end in _input, so that none is overwritten."""
     for name in table.columns.intersection(names):
         kept = f"{name}_input"
-        while kept in table:
+        while kept in table or kept in names:
             kept += "_input"
         table = table.rename(columns={name: kept})
     return table.copy()

@@ -133,7 +133,7 @@ class Model:
             path: The file to write, by convention ending in .plml.
 
         Raises:
-            InputError: The file cannot be written.
+            InputError: The file cannot be written, or the model holds an estimator of your own.
         """
         write_model_file(self._content(), Path(path))
 

@@ -11,10 +11,11 @@ from matplotlib.colors import CenteredNorm
 
 from pl_ml.core.arrays import Ints, rmse, sample_rows
 from pl_ml.core.geodesy import centre, east_north_m
-from pl_ml.evaluate.benchmark import Benchmark, shortlist
+from pl_ml.evaluate.benchmark import Benchmark
 from pl_ml.report.style import INK, KIND_COLOURS, Chart, log_x
 
 _MOST_DOTS = 8000
+_MOST_BARS = 14
 
 
 def _dots(count: int) -> tuple[Ints, dict[str, Any]]:
@@ -22,6 +23,16 @@ def _dots(count: int) -> tuple[Ints, dict[str, Any]]:
     few = count < 300
     style = {"s": 24 if few else 5, "alpha": 0.8 if few else 0.35, "linewidths": 0}
     return sample_rows(count, _MOST_DOTS, 0), style
+
+
+def _in_legend(label: str) -> str:
+    """Matplotlib leaves out a label that starts with an underscore."""
+    return f" {label}" if label.startswith("_") else label
+
+
+def _short(label: str) -> str:
+    """A longer one beside the axes would leave them no room."""
+    return label if len(label) <= 40 else f"{label[:24]}…{label[-15:]}"
 
 
 def _sign(result: Benchmark) -> int:
@@ -34,10 +45,11 @@ def _tested(result: Benchmark) -> pd.DataFrame:
 
 
 def ranking(result: Benchmark) -> Chart:
-    shown = shortlist(result.results).iloc[::-1]
+    shown = result.shown.iloc[::-1]
+    reference = shown.reference.iloc[0]
 
     def paint(axes: Axes) -> None:
-        axes.set_yticks(range(len(shown)), shown.model)
+        axes.set_yticks(range(len(shown)), shown.model.map(_short))
         for kind, colour in KIND_COLOURS.items():
             rows = np.flatnonzero(shown.kind == kind)
             if len(rows):
@@ -46,12 +58,13 @@ def ranking(result: Benchmark) -> Chart:
                 )
                 axes.plot(shown.diff_db.iloc[rows], rows, "o", color=colour, label=kind)
         axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set_xlabel(f"RMSE minus that of {shown.reference.iloc[0]} (dB)")
+        axes.set_xlabel(f"RMSE minus that of {_short(reference)} (dB)")
         axes.set_ylim(-0.8, len(shown) - 0.2)
         axes.legend()
 
     caption = "Left of the line is better. Bars are 95% intervals from resampling whole groups."
-    return Chart("Difference from the best tuned formula", caption, paint)
+    rival = "the best tuned formula" if reference == result.best("tuned") else reference
+    return Chart(f"Difference from {rival}", caption, paint)
 
 
 def loss_by_distance(result: Benchmark) -> Chart:
@@ -67,7 +80,7 @@ def loss_by_distance(result: Benchmark) -> Chart:
             if label := result.best(kind):
                 curve = links[["distance_km"]].assign(db=_sign(result) * result.outcomes[label].predicted_db)
                 curve = curve.groupby(band, observed=True).mean()
-                axes.plot(curve.distance_km, curve.db, ".-", color=colour, label=label)
+                axes.plot(curve.distance_km, curve.db, ".-", color=colour, label=_in_legend(label))
         log_x(axes)
         axes.set(xlabel="Distance (km)", ylabel="Received power (dBm)" if level_only else "Path loss (dB)")
         axes.legend(loc="upper right" if level_only else "upper left", markerscale=1.5)
@@ -134,16 +147,39 @@ def learning_curve(label: str, curves: dict[str, list[float]]) -> Chart:
 
 
 def importance(result: Benchmark) -> Chart | None:
-    if result.importance is None or result.importance.empty:
+    label, table = result.best("learned"), result.importance_table
+    top = table[table.model == label].head(_MOST_BARS).iloc[::-1]
+    if top.empty:
         return None
-    top = result.importance.head(14).iloc[::-1]
 
     def paint(axes: Axes) -> None:
-        axes.barh(list(top.index), top.to_numpy())
+        rows = range(len(top))
+        axes.barh(rows, top.importance_db)
+        axes.hlines(rows, top.importance_low_db, top.importance_high_db, INK, linewidth=1)
+        axes.set_yticks(rows, top.feature.map(_short))
         axes.set_xlabel("Rise in held-out RMSE when the feature is scrambled (dB)")
 
-    caption = "Features that carry the same information share the credit, so each may look small."
-    return Chart(f"Feature importance in {result.best('learned')}", caption, paint)
+    caption = "Lines are 95% intervals. Features that carry the same information share the credit, and may look small."
+    return Chart(f"Feature importance in {label}", caption, paint)
+
+
+def ablation(result: Benchmark) -> Chart | None:
+    if (table := result.ablation) is None:
+        return None
+    # As many of the best models as there is room for, each with all its groups.
+    labels = table.model.unique()[: max(_MOST_BARS // table.without.nunique(), 1)]
+    shown = table[table.model.isin(labels)].iloc[::-1]
+
+    def paint(axes: Axes) -> None:
+        rows, colour = range(len(shown)), KIND_COLOURS["learned"]
+        axes.hlines(rows, shown.diff_low_db, shown.diff_high_db, colour, linewidth=2)
+        axes.plot(shown.diff_db, rows, "o", color=colour)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_yticks(rows, (shown.model + " without " + shown.without).map(_short))
+        axes.set(xlabel="Rise in held-out RMSE (dB)", ylim=(-0.8, len(shown) - 0.2))
+
+    caption = "Right of the line, the group helps. Bars are 95% intervals from resampling whole groups."
+    return Chart("Error without each group of features", caption, paint)
 
 
 def error_by_gap(result: Benchmark) -> Chart | None:
@@ -161,7 +197,7 @@ def error_by_gap(result: Benchmark) -> Chart | None:
             if label := result.best(kind):
                 errors_db, half_db = result.errors_db(label), result.outcomes[label].half_width_db
                 plot = partial(axes.plot, gap_m, color=KIND_COLOURS[kind])
-                plot([rmse(errors_db[rows]) for rows in bins], "o-", label=label)
+                plot([rmse(errors_db[rows]) for rows in bins], "o-", label=_in_legend(label))
                 if not np.isnan(half_db).all():
                     plot(
                         [half_db[rows].mean() / 1.645 for rows in bins], ":", label="implied by its interval"
@@ -182,8 +218,9 @@ def error_by_amount(result: Benchmark) -> Chart | None:
 
     def paint(axes: Axes) -> None:
         for kind in ("learned", "tuned"):
-            curve = table[table.model == result.best(kind)]
-            axes.plot(curve.links, curve.rmse_db, "o-", color=KIND_COLOURS[kind], label=result.best(kind))
+            if label := result.best(kind):
+                curve = table[table.model == label]
+                axes.plot(curve.links, curve.rmse_db, "o-", color=KIND_COLOURS[kind], label=_in_legend(label))
         log_x(axes)
         axes.set(xlabel="Training links", ylabel="RMSE (dB)")
         axes.legend()
@@ -209,6 +246,7 @@ CHARTS: dict[str, Callable[[Benchmark], Chart | None]] = {
     "error_by_amount": error_by_amount,
     "learning_curve": _chosen_curve,
     "feature_importance": importance,
+    "ablation": ablation,
 }
 
 

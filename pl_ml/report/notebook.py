@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from pl_ml.core.errors import InputError, check_names
 from pl_ml.core.notebook import card
 from pl_ml.evaluate.advice import advise
-from pl_ml.evaluate.benchmark import Benchmark, shortlist
+from pl_ml.evaluate.benchmark import Benchmark
 from pl_ml.report.figures import CHARTS
-from pl_ml.report.style import figure_of
+from pl_ml.report.style import figure_of, paint_on
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +22,7 @@ class BenchmarkResult(Benchmark):
 
         Args:
             kind: "ranking", "loss_by_distance", "measured_against_predicted", "residual_plan", "error_by_gap",
-                "error_by_amount", "learning_curve" or "feature_importance".
+                "error_by_amount", "learning_curve", "feature_importance" or "ablation".
             ax: Matplotlib axes to draw on. Default: those of a new figure.
 
         Returns:
@@ -38,7 +38,7 @@ class BenchmarkResult(Benchmark):
             )
         if ax is None:
             return figure_of(chart.paint)
-        chart.paint(ax)
+        paint_on(ax, chart)
         return ax.figure.figure
 
     def _repr_html_(self) -> str:
@@ -48,6 +48,4 @@ class BenchmarkResult(Benchmark):
             "Error on undriven ground": f"{advice.rmse_db:.1f} dB {advice.error}",
             "Margin for 90% coverage": f"{advice.margin_db:.1f} dB. {advice.margin}",
         }
-        return card(
-            self.verdict, facts, shortlist(self.results)[["model", "kind", "rmse_db", "mae_db", "bias_db"]]
-        )
+        return card(self.verdict, facts, self.shown[["model", "kind", "rmse_db", "mae_db", "bias_db"]])

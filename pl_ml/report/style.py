@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -18,6 +20,8 @@ KIND_COLOURS = {"learned": "#0072b2", "tuned": "#d55e00", "classical": "#6b7280"
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b7280")
 INK = "#1f2933"
 _USUAL_SIZE = (6.0, 4.2)
+# With no date in them, the same figure gives the same bytes.
+VECTOR_FORMATS: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Matplotlib's settings belong to the whole process.
 _DRAWING = threading.RLock()
 
@@ -48,6 +52,8 @@ def _styled() -> Iterator[None]:
         matplotlib.rcParams.update(
             {
                 "text.parse_math": False,  # Users' labels may hold dollar signs.
+                "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+                "svg.hashsalt": "pl-ml",
                 "font.size": 9.5,
                 "axes.spines.top": False,
                 "axes.spines.right": False,
@@ -92,6 +98,20 @@ def draw(
 ) -> bytes:
     """A PNG of what `paint` draws, with no global state touched."""
     return _png(figure_of(paint, size, credits), 150)
+
+
+def write_vector(chart: Chart, paths: Sequence[Path]) -> None:
+    """Each path ends in one of `VECTOR_FORMATS`."""
+    figure = figure_of(chart.paint)
+    with _styled():
+        for path in paths:
+            figure.savefig(path, metadata=VECTOR_FORMATS[path.suffix[1:]])
+
+
+def paint_on(axes: Axes, chart: Chart) -> None:
+    """On the caller's axes, in the caller's style."""
+    with _DRAWING, matplotlib.rc_context({"text.parse_math": False}):
+        chart.paint(axes)
 
 
 def log_x(axes: Axes) -> None:

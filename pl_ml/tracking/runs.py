@@ -29,6 +29,7 @@ from pl_ml.tracking.records import Run, SavedModel
 
 if TYPE_CHECKING:
     from pl_ml.evaluate.benchmark import Benchmark
+    from pl_ml.evaluate.entries import Entry
     from pl_ml.evaluate.splits import Split
     from pl_ml.fading.analysis import FadingAnalysis
     from pl_ml.report.style import Chart, Picture
@@ -37,6 +38,7 @@ log = logging.getLogger(__name__)
 
 _MOST_CURVE_POINTS = 100
 _EXAMPLE_ROWS = 3
+_MOST_NAME_LETTERS = 250
 _NOT_INPUTS = (*TARGETS, *OF_THE_LOG, "snr_db", "route")
 
 
@@ -115,9 +117,9 @@ def _saved(model: Model, data: Dataset, folder: Path, *, listed: bool) -> SavedM
 
 def _artifacts(folder: Path, pictures: Mapping[str, "Chart | Picture"], files: Sequence[Path] = ()) -> Path:
     root = Path(tempfile.mkdtemp(dir=folder))
-    for file in files:
-        shutil.copyfile(file, root / file.name)
     (root / "figures").mkdir()
+    for file in files:
+        shutil.copyfile(file, (root / "figures" if file.suffix in (".svg", ".pdf") else root) / file.name)
     for name, picture in pictures.items():
         (root / "figures" / f"{name}.png").write_bytes(picture.png)
     return root
@@ -129,12 +131,36 @@ def _data_parameters(data: Dataset, split: "Split") -> dict[str, Any]:
     return facts | {"terrain": campaign.terrain.describe(), "split": split.name, "folds": split.description}
 
 
+def _learner_parameters(name: str, recipe: Recipe, data: Dataset) -> dict[str, Any]:
+    return {"baseline": recipe.baseline, "features": ",".join(recipe.inputs(name, data.features))}
+
+
 def _model_parameters(name: str, recipe: Recipe, data: Dataset) -> dict[str, Any]:
     chosen = {key: parameter.default for key, parameter in parameters_for(name).items()}
     chosen |= recipe.parameters_for(name)
     if kind_of(name) == "learned":
-        chosen |= {"baseline": recipe.baseline, "features": ",".join(recipe.inputs(name, data.features))}
+        chosen |= _learner_parameters(name, recipe, data)
     return {"model": name, "kind": kind_of(name), "seed": recipe.seed} | chosen
+
+
+def _entry_parameters(entry: "Entry", data: Dataset) -> dict[str, Any]:
+    if entry.own is None:
+        return _model_parameters(entry.name, entry.recipe, data)
+    estimator = entry.own.estimator
+    # As text, since the helper process may not be able to import the user's classes.
+    settings = {f"estimator.{key}": str(value) for key, value in estimator.get_params().items()}
+    ours = {"model": type(estimator).__name__, "kind": "learned", "seed": entry.recipe.seed}
+    return ours | _learner_parameters(entry.name, entry.recipe, data) | settings
+
+
+def _ablation_metrics(result: "Benchmark", label: str) -> dict[str, float]:
+    if (table := result.ablation) is None:
+        return {}
+    return {
+        f"without_{row.without}_{column}": getattr(row, column)
+        for row in table[table.model == label].itertuples()
+        for column in ("diff_db", "diff_low_db", "diff_high_db")
+    }
 
 
 def _child(parent: Run, name: str, metrics: Mapping[str, Any], fit: FitSummary, folder: Path) -> Run:
@@ -160,8 +186,14 @@ def log_benchmark(
     workers: Workers,
     files: list[Path],
     pictures: Mapping[str, "Chart | Picture"],
+    *,
+    rename: bool = False,
 ) -> None:
-    """A parent run with the tables and figures, and a child for each model. It holds the model refitted on all rows."""
+    """A parent run with the tables and figures, and a child for each model.
+
+    A child holds its model refitted on all rows, unless that is a user's estimator. With `rename`, a parent that
+    `mlflow run` has made takes the name too.
+    """
     from pl_ml.evaluate.benchmark import refit_all
 
     data, folder = result.data, connection.folder
@@ -170,24 +202,32 @@ def log_benchmark(
     with _warn_on_failure():
         parent = Run(
             name,
-            _data_parameters(data, result.split),
+            _data_parameters(data, result.split) | {"reference": rows.reference.iloc[0]},
             [("best_rmse_db", float(rows.rmse_db.iloc[0]), 0)],
             _tags() | {"mlflow.note.content": result.verdict, "best_model": rows.index[0]},
             _artifacts(folder, pictures, files),
             _dataset(data.campaign),
         )
+        if rename:
+            parent.tags["mlflow.runName"] = name[:_MOST_NAME_LETTERS]
         connection.send(parent)
         # The best comes last, because the UI lists the newest first.
         labels = list(rows.index[::-1])
-        refitted = refit_all(result, labels, workers)
-        for label, model in zip(track(labels, "Fitting on all rows"), refitted, strict=True):
+        storable = [label for label in labels if result.outcomes[label].entry.own is None]
+        refitted = refit_all(result, storable, workers)
+        for label in track(labels, "Fitting on all rows"):
             outcome = result.outcomes[label]
-            run = _child(parent, label, figures.loc[label], outcome.fit_summary, folder)
-            run.parameters |= _model_parameters(outcome.entry.name, outcome.entry.recipe, data)
-            run.model = _saved(model, data, folder, listed=rows.kind[label] == "learned")
+            metrics = {**figures.loc[label], **_ablation_metrics(result, label)}
+            run = _child(parent, label, metrics, outcome.fit_summary, folder)
+            run.parameters |= _entry_parameters(outcome.entry, data)
+            if label in storable:
+                run.model = _saved(next(refitted), data, folder, listed=rows.kind[label] == "learned")
             connection.send(run)
         *_, best_id = track(connection.answers(), "Logging to MLflow", len(rows) + 1)
-        log.info("Logged %d models to MLflow. The best is runs:/%s/model", len(rows), best_id)
+        best = f"runs:/{best_id}/model"
+        if rows.index[0] not in storable:
+            best = f"your own estimator, so its run {best_id} holds no model."
+        log.info("Logged %d models to MLflow. The best is %s", len(rows), best)
 
 
 def log_training(connection: Connection, model: Model, recipe: Recipe, data: Dataset, split: "Split") -> None:

@@ -19,9 +19,11 @@ from pl_ml.core import cluster
 from pl_ml.core.cluster import Workers
 from pl_ml.core.columns import require
 from pl_ml.core.errors import InputError, unknown_name
-from pl_ml.core.files import atomic_folder, check_output
+from pl_ml.core.files import atomic_folder, check_output, destinations
 from pl_ml.core.progress import track as progress
-from pl_ml.evaluate.benchmark import Benchmark, Entry, expand, run_benchmark
+from pl_ml.evaluate.ablation import check_ablation
+from pl_ml.evaluate.benchmark import Benchmark, run_benchmark
+from pl_ml.evaluate.entries import Entry, expand, reference_label
 from pl_ml.evaluate.splits import automatic_groups, make_split
 from pl_ml.formats.toml_files import OneOrMore, RelativePath, Scalar, Section
 from pl_ml.formats.writing import write_table
@@ -30,7 +32,7 @@ from pl_ml.model.catalogue import kind_of
 from pl_ml.model.dataset import prepare
 from pl_ml.model.recipe import Recipe
 from pl_ml.model.trained import fit_model
-from pl_ml.report.benchmark import FILES, write_benchmark
+from pl_ml.report.benchmark import benchmark_files, figure_formats, warn_of_leftovers, write_benchmark
 from pl_ml.report.notebook import BenchmarkResult
 from pl_ml.tracking.connection import Connection
 from pl_ml.tracking.runs import log_benchmark, tracking
@@ -52,6 +54,9 @@ class Study(Named):
     split: str = "auto"
     folds: int | None = None
     models: OneOrMore[str] | None = None
+    reference: str | None = None
+    ablate: OneOrMore[str] = []
+    figures: OneOrMore[str] = []
     baseline: str = "tuned"
     features: OneOrMore[str] | None = None
     parameters: dict[str, Scalar] = {}
@@ -67,7 +72,7 @@ class Study(Named):
 
 def _entries(study: Study) -> dict[str, Entry]:
     """One entry for each model, or for each combination of the swept values that it takes."""
-    names = expand(study.models)
+    names = expand(study.models, study.reference)
     recipe = Recipe(**study.model_dump(include={item.name for item in fields(Recipe)}))
     entries = {}
     for name, values in product(names, product(*study.sweep.values())):
@@ -161,7 +166,9 @@ def _run_study(
     builders = [name for entry in entries.values() for name in entry.recipe.builders([entry.name])]
     data = prepare(campaign, next(iter(entries.values())).recipe, builders)
     split = make_split(data.campaign, study.split, study.folds, study.seed)
-    result = BenchmarkResult(**vars(run_benchmark(entries, data, split, study.seed, workers)))
+    reference = reference_label(study.reference, entries)
+    done = run_benchmark(entries, data, split, study.seed, workers, reference, study.ablate)
+    result = BenchmarkResult(**vars(done))
     predictions = means = None
     if study.predict:
         runnable = {k: entry for k, entry in _predicting(study, entries).items() if k not in result.skipped}
@@ -176,13 +183,15 @@ def _run_study(
         table["our held-out RMSE"] = results.rmse_db[list(study.published)].to_numpy()
         tables["Beside the published figures"] = files["published.csv"] = table
     with atomic_folder(folder) as scratch:
+        command = partial(train_command, study.data, _sources(study))
         pictures = write_benchmark(
-            result, scratch, partial(train_command, study.data, _sources(study)), tables, study.note
+            result, scratch, command, tables, study.note, figure_formats(study.figures)
         )
         for name, content in files.items():
             if content is not None:
                 write_table(content, scratch / name)
-        written = [folder / file.name for file in scratch.iterdir()]
+        written = destinations(scratch, folder)
+    warn_of_leftovers(folder, written)
     if connection:
         log_benchmark(connection, f"run {study.name}", result, workers, written, pictures)
     return StudyResult(campaign.name, folder, study.note, tables, result, predictions)
@@ -195,8 +204,14 @@ def plan_study(study: Study, folder: Path, track: bool) -> Callable[[], StudyRes
     beside(study, dict.fromkeys(entries, 0.0), "model")
     study, path = _with_data(study)
     campaign = _load(study, path)
+    try:
+        reference_label(study.reference, entries)
+        check_ablation(study.ablate, entries, campaign)
+        files = benchmark_files(bool(study.ablate), figure_formats(study.figures))
+    except InputError as error:
+        raise InputError(f"study {study.name}: {error}") from error
     target = _load(study, study.predict.data).files if study.predict and study.predict.data else ()
-    for file in (*FILES, "predicted.csv", "means.csv", "published.csv"):
+    for file in (*files, "predicted.csv", "means.csv", "published.csv"):
         check_output(folder / file, [*campaign.files, *target])
     titled = replace(campaign, name=study.title or campaign.name)
 

@@ -8,7 +8,6 @@ from pl_ml.commands.planner.project import CAMPAIGN, MODEL, RESULTS, Comparison,
 from pl_ml.commands.shell import command_line
 from pl_ml.commands.train import train
 from pl_ml.evaluate.advice import advise
-from pl_ml.evaluate.benchmark import shortlist
 from pl_ml.formats.writing import write_table
 
 ERRORS = f"{RESULTS}/errors.csv"
@@ -31,9 +30,7 @@ def compare(settings: Settings, every_model: bool, staging: str) -> Comparison:
         campaign=settings.campaign_text(),
         verdict=result.verdict,
         advice=asdict(advice),
-        ranking=shortlist(result.results)[["model", "kind", "rmse_db", "bias_db"]]
-        .round(2)
-        .to_dict("records"),
+        ranking=result.shown[["model", "kind", "rmse_db", "bias_db"]].round(2).to_dict("records"),
         located=model.located is not None,
         commands=[
             command_line("benchmark", CAMPAIGN, models=models, out=RESULTS),
