@@ -1,14 +1,14 @@
 """A user's own scikit-learn regressor, on the same terms as our learners."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn import get_config
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
@@ -138,6 +138,8 @@ class OwnModel(Regressor):
     estimator: Any
     baseline: Regressor | None
     features: Sequence[str]
+    # The caller's settings of scikit-learn, which another process would not have.
+    config: Mapping[str, Any] = field(default_factory=get_config)
 
     def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         tx = Transmitters().fit(X).codes(X)
@@ -148,7 +150,7 @@ class OwnModel(Regressor):
         baseline_db = self._baseline_db(X)
         inputs = self._inputs(X, baseline_db)
         loss_db, _, self.correction_notes_ = corrected_values(X, y)
-        with _blamed_on(self.label, f"to fit {len(X):,} rows"):
+        with _blamed_on(self.label, f"to fit {len(X):,} rows"), config_context(**self.config):
             self.estimator_ = clone(self.estimator)
             keyword = _groups_keyword(self.estimator_)
             self.estimator_.fit(inputs, loss_db - baseline_db, **({keyword: groups} if keyword else {}))
@@ -157,7 +159,7 @@ class OwnModel(Regressor):
     def predict(self, X: pd.DataFrame) -> Floats:
         baseline_db = self._baseline_db(X)
         inputs = self._inputs(X, baseline_db)
-        with _blamed_on(self.label, "to predict"):
+        with _blamed_on(self.label, "to predict"), config_context(**self.config):
             correction_db = np.asarray(self.estimator_.predict(inputs), float)
         if correction_db.shape not in ((len(X),), (len(X), 1)):
             fault = f"an array of shape {correction_db.shape} for {len(X):,} links"

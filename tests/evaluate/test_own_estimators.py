@@ -1,3 +1,4 @@
+import pickle
 import re
 from pathlib import Path
 
@@ -6,11 +7,11 @@ import pandas as pd
 import pytest
 import sklearn
 from simulated import ROOT, campaign
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -20,6 +21,7 @@ from sklearn.tree import ExtraTreeRegressor
 import pl_ml
 from pl_ml import InputError, learn
 from pl_ml.features.catalogue import BUILDERS
+from pl_ml.learn.own import OwnModel
 
 TABLE = campaign(120)
 
@@ -45,7 +47,7 @@ def test_the_example_of_the_manual_runs(monkeypatch):
     monkeypatch.setitem(BUILDERS, "grid", None)  # So that it is gone afterwards.
     monkeypatch.setattr("pl_ml.report.style.draw", lambda paint: b"")  # The pictures only cost time.
     bearing_deg = pl_ml.feature_table(TABLE).bearing_deg
-    streets_db = 0.5 * np.abs((bearing_deg + 45) % 90 - 45)
+    streets_db = np.abs((bearing_deg + 45) % 90 - 45)
     table = TABLE.drop(columns="route").assign(path_loss_db=TABLE.path_loss_db + streets_db)
     table.to_csv("links.csv", index=False)
     [text] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/evaluation.md").read_text("utf-8"), re.S)
@@ -92,6 +94,14 @@ def test_a_grouped_search_gets_the_groups(routing):
     with sklearn.config_context(enable_metadata_routing=routing):
         result = pl_ml.benchmark(TABLE, models={"searched": search}, folds=2)  # It fails without them.
     assert result.predictions.searched.notna().all()
+
+
+def test_the_callers_settings_of_scikit_learn_go_with_the_estimator():
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = OwnModel("mine", RidgeCV(cv=GroupKFold(2)), None, ["log_distance_km"])
+    X = pl_ml.feature_table(TABLE)
+    as_in_a_worker = pickle.loads(pickle.dumps(clone(model)))
+    assert as_in_a_worker.fit(X, TABLE.path_loss_db, TABLE.route).score(X, TABLE.path_loss_db) > 0.5
 
 
 def test_an_estimator_that_needs_many_rows_only_shortens_the_data_curve(monkeypatch):
