@@ -48,7 +48,7 @@ def _network(sizes: list[int], outputs: int, seed: int) -> nn.Sequential:
     return nn.Sequential(*(part for layer in hidden for part in (layer, nn.SiLU())), output)
 
 
-class _AdamW:
+class AdamW:
     """torch's function with its state. torch's class of this name takes seconds to import its compiler."""
 
     def __init__(self, weights: Sequence[torch.Tensor], decay: float) -> None:
@@ -59,7 +59,9 @@ class _AdamW:
         self._steps = [torch.zeros((), dtype=torch.float32) for _ in weights]
 
     def step(self, loss: torch.Tensor, learning_rate: float) -> None:
-        gradients = list(torch.autograd.grad(loss, self._weights))
+        self.apply(list(torch.autograd.grad(loss, self._weights)), learning_rate)
+
+    def apply(self, gradients: list[torch.Tensor], learning_rate: float) -> None:
         with torch.no_grad():
             adamw(
                 self._weights,
@@ -80,7 +82,7 @@ class _AdamW:
 
 
 @contextmanager
-def _own_settings() -> Iterator[None]:
+def own_settings() -> Iterator[None]:
     """The caller may have switched gradients off, and keeps its number of threads."""
     threads = torch.get_num_threads()
     if fewer := openmp_count() < threads:
@@ -93,7 +95,7 @@ def _own_settings() -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-@_own_settings()
+@own_settings()
 def train_network(
     settings: Settings,
     x: Floats,
@@ -120,7 +122,7 @@ def train_network(
             return outputs.squeeze(1)
         return outputs[:, 0] + term * (nn.functional.softplus(outputs[:, 1]) / np.log(2) - 1)
 
-    optimiser = _AdamW(list(network.parameters()), weight_decay)
+    optimiser = AdamW(list(network.parameters()), weight_decay)
     batch_rows = min(settings.batch_rows, max(len(x_train) // 16, 64))
     epochs = min(settings.epochs, max(round(settings.samples / len(x_train)), 1))
     steps = epochs * -(-len(x_train) // batch_rows)

@@ -13,6 +13,7 @@ from pl_ml.learn.base import Learner
 from pl_ml.learn.kriging import Kriging
 from pl_ml.learn.mlp import MLP
 from pl_ml.learn.natal_mlp import NatalMLP
+from pl_ml.learn.network.model import Network
 from pl_ml.learn.random_walk import RandomWalkNetwork
 from pl_ml.learn.shallow import KNN, SVR, Ridge
 from pl_ml.learn.trees import Boosting, ExtraTrees, RandomForest
@@ -22,7 +23,7 @@ LEARNERS: dict[str, type[Learner]] = {
     learner.stored_as: learner
     for learner in (MLP, NatalMLP, Ridge, SVR, KNN, RandomForest, ExtraTrees, Boosting)
 }
-_OTHERS = {"random-walk-network": RandomWalkNetwork, "kriging": Kriging, "auto": Auto}
+_OTHERS = {"mlp": Network, "random-walk-network": RandomWalkNetwork, "kriging": Kriging, "auto": Auto}
 
 
 class Variant(NamedTuple):
@@ -48,7 +49,7 @@ VARIANTS = _variants()
 
 
 def model_names() -> list[str]:
-    return [*VARIANTS, "tuned", *LEARNERS, *_OTHERS]
+    return list(dict.fromkeys([*VARIANTS, "tuned", *LEARNERS, *_OTHERS]))
 
 
 def check_name(name: str) -> None:

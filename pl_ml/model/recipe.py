@@ -10,9 +10,9 @@ from pl_ml.core.parameters import check_keys, choose
 from pl_ml.features.catalogue import find_builder
 from pl_ml.features.table import STANDARD_BUILDERS, FeatureTable
 from pl_ml.learn.adapted import Pretrained
-from pl_ml.learn.auto.model import Auto
 from pl_ml.learn.base import Regressor
 from pl_ml.learn.formulas import Classical
+from pl_ml.learn.intervals import WithInterval
 from pl_ml.learn.kriging import Kriging
 from pl_ml.learn.natal_mlp import Rings
 from pl_ml.learn.random_walk import RandomWalkNetwork
@@ -34,6 +34,13 @@ from pl_ml.terrain.layers import Terrain
 
 POWER = "power"
 DEFAULT_FEATURES = (*STANDARD_BUILDERS, POSITION)
+
+
+def _is_own(group: str) -> bool:
+    """Whether a name in `features` is the user's column or builder."""
+    if builder := find_builder(group.partition("{")[0]):
+        return not builder.build.__module__.startswith("pl_ml.")
+    return group not in (POSITION, POWER)
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,13 @@ class Recipe:
     def parameters_for(self, name: str) -> dict[str, Any]:
         return choose(self.parameters, parameters_for(name), family_of(name), name)
 
+    def _has_trend(self, name: str) -> bool:
+        """Whether the model fits a physical trend of its own. With no baseline, `mlp` is a plain network."""
+        return name == "auto" or (name == "mlp" and (self.baseline != "none" or self.start is not None))
+
+    def _has_diffraction(self, name: str) -> bool:
+        return self._has_trend(name) and (self.features is None or "profile" in self.features)
+
     def builders(self, names: Sequence[str]) -> list[str]:
         """The feature builders that these models and the baseline can use, beyond the standard ones."""
         used = [*names, self.baseline]
@@ -83,7 +97,7 @@ class Recipe:
             if name in VARIANTS
             for builder in FORMULAS[family_of(name)].builders(self.parameters_for(name))
         ]
-        if "auto" in names:
+        if any(map(self._has_diffraction, names)):
             wanted.append("excess-loss")
         if "natal-mlp" in names and self.features is None:
             wanted.append("heights")
@@ -100,12 +114,13 @@ class Recipe:
             builders = []
         elif name == "natal-mlp" and self.features is None:
             builders = ["heights"]
-        elif name == "auto":
+        elif self._has_diffraction(name):
             builders = [*builders, "excess-loss"]
         used = used_by_builders([builder for builder in builders if find_builder(builder)], terrain)
         if self.start:
             return set(terrain.layers)
-        if self.baseline == "none" or name == "random-walk-network":
+        own_trend = self.baseline == "tuned" and self._has_trend(name)
+        if self.baseline == "none" or name == "random-walk-network" or own_trend:
             return used
         return used | self.used_layers(self.baseline, terrain)
 
@@ -149,8 +164,12 @@ class Recipe:
             baseline = self.build(self.baseline, table)
         if name == "kriging":
             return Kriging(baseline, seed=self.seed)
-        if name == "auto":
-            return self._searched(Auto(baseline, inputs, **parameters, seed=self.seed), "", name)
+        if self._has_trend(name):
+            own = [
+                column for group in self.features or () if _is_own(group) for column in table.groups[group]
+            ]
+            model = implementation(name)(baseline, inputs, own, **parameters, seed=self.seed)
+            return self._searched(model, "", name)
         model = Residual(LEARNERS[name](**parameters, seed=self.seed), baseline, inputs)
         if name == "natal-mlp" and "heights" in table.groups:
             return Rings(model)
@@ -165,5 +184,5 @@ class Recipe:
         }
         if not space or (self.search_seconds is None and self.search_trials is None):
             return model
-        search = SearchedWithInterval if isinstance(model, Auto) else Searched
+        search = SearchedWithInterval if isinstance(model, WithInterval) else Searched
         return search(model, space, self.search_seconds or 1e9, self.search_trials or 1000, self.seed)

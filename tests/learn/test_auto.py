@@ -85,7 +85,7 @@ def test_the_notes_give_the_slope_and_what_each_stage_adds():
 
 
 def test_a_large_campaign_uses_every_stage_and_its_file_opens(tmp_path, monkeypatch):
-    monkeypatch.setattr("pl_ml.learn.auto.model._NETWORK_ROWS", 1000)
+    monkeypatch.setattr("pl_ml.learn.auto.model._CORRECTION_ROWS", 1000)
     model = pl_ml.train(TABLE[~NEW & ~GAP], out=tmp_path / "m")
     assert "For a new site" in " ".join(model.info["notes"])
     for rows in (GAP, NEW):

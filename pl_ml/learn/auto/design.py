@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pl_ml.core.arrays import Bools, Floats, Values
+from pl_ml.core.arrays import Bools, Floats, Ints, Values
 from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.learn.auto import kernel
 from pl_ml.learn.auto.antenna import antenna_terms, stated_aims
-from pl_ml.learn.auto.physics import ANTENNA_PRIORS, PRIORS, Prior, path_terms
+from pl_ml.learn.auto.physics import ANTENNA_PRIORS, DIFFRACTION, PRIORS, Prior, path_terms
 from pl_ml.learn.base import Stored
 from pl_ml.learn.transmitters import BAND_DECADES, HEIGHT_DECADES, IDENTITY, TURN_RAD, Match, Transmitters
 
 _DEVICE = Prior(0, 4)
+# Together, the user's own columns may explain about this deviation of the loss.
+_OWN_DB = 10.0
+_OWN = "column "
 _LEARNERS_SEE = ("level", "distance", "bend", "effective_height", "usual_power_dbm")
 _PLACES = (*IDENTITY, "rx_lat", "rx_lon", "distance_km", "usual_power_dbm")
 
@@ -43,11 +46,11 @@ class Rows:
         """The few columns that kriging reads. A city's other columns are too large to copy."""
         return self.X[self.X.columns.intersection(_PLACES)]
 
-    def inputs(self, features: Sequence[str]) -> Floats:
+    def inputs(self, features: Sequence[str], at: Ints | slice = slice(None)) -> Floats:
         """The features as a learner sees them: with the clearance at 1 GHz, whatever the band."""
-        x = self.X[list(features)].to_numpy(np.float32, copy=True)
+        x = np.stack([self.X[name].to_numpy()[at] for name in features], axis=1, dtype=np.float32)
         if "fresnel_clearance" in features:
-            x[:, features.index("fresnel_clearance")] /= np.sqrt(self.X.frequency_mhz.to_numpy() / 1000)
+            x[:, features.index("fresnel_clearance")] /= np.sqrt(self.X.frequency_mhz.to_numpy()[at] / 1000)
         return x
 
     def sum_db(self, coefficients: Floats) -> Floats:
@@ -62,10 +65,19 @@ class Rows:
 
 
 class Design(Stored, stored_as="design-3"):
-    """Turns a feature table into `Rows`. Without `placed`, links differ by their length alone."""
+    """Turns a feature table into `Rows`. Without `placed`, links differ by their length alone.
 
-    def __init__(self, placed: bool = True) -> None:
+    Without `terrain`, no term needs a profile. Each of the `own` columns gets a term.
+    """
+
+    def __init__(self, placed: bool = True, terrain: bool = True, own: Sequence[str] = ()) -> None:
         self.placed = placed
+        self.terrain = terrain
+        self.own = own
+
+    @property
+    def is_own(self) -> Bools:
+        return np.char.startswith(self.names_, _OWN)
 
     def fit_transform(self, X: pd.DataFrame) -> Rows:
         self.transmitters_ = Transmitters().fit(X)
@@ -74,6 +86,8 @@ class Design(Stored, stored_as="design-3"):
         self.devices_ = sorted(set(X.device.unique()) - {""}) if "device" in X else []
         self.aims_ = stated_aims(X)
         self.log_distances_ = [float(X.log_slant_km.agg(how)) for how in ("min", "mean", "max")]
+        self.scales_ = {name: [float(X[name].agg(how)) for how in ("min", "max", "std")] for name in self.own}
+        self.scales_ = {name: scale for name, scale in self.scales_.items() if scale[1] > scale[0]}
         self.names_ = [*self._terms(X.iloc[:1]), *ANTENNA_PRIORS]
         self.means_ = np.zeros(len(self.names_))
         rows = self.transform(X)
@@ -88,7 +102,7 @@ class Design(Stored, stored_as="design-3"):
         matrix = np.empty((len(X), len(self.names_)), np.float32)
         for i, name in enumerate(self.names_):
             matrix[:, i] = terms.get(name, 0.0) - self.means_[i]
-        is_set = ~np.isin(self.names_, _LEARNERS_SEE)
+        is_set = ~np.isin(self.names_, _LEARNERS_SEE) & ~self.is_own
         return Rows(X, match, matrix, self._points(X, match, unaimed), np.ones(len(X), np.float32), is_set)
 
     def priors(self) -> Floats:
@@ -96,10 +110,16 @@ class Design(Stored, stored_as="design-3"):
         slope = PRIORS["distance"]
         slope = slope._replace(usual=slope.usual + 2 * PRIORS["bend"].usual * self.log_distances_[1])
         known = PRIORS | ANTENNA_PRIORS | {"distance": slope}
+        known |= {_OWN + name: Prior(0, _OWN_DB / np.sqrt(len(self.scales_))) for name in self.scales_}
         return np.array([known.get(name, _DEVICE) for name in self.names_], float).T
 
     def _terms(self, X: pd.DataFrame) -> dict[str, Values]:
-        terms = path_terms(X, *self.log_distances_)
+        physical = (
+            X if self.terrain else X.drop(columns=[*DIFFRACTION, "tx_effective_height_m"], errors="ignore")
+        )
+        terms = path_terms(physical, *self.log_distances_)
+        for name, (least, most, deviation) in self.scales_.items():
+            terms[_OWN + name] = (np.clip(X[name].to_numpy(float), least, most) - least) / deviation
         if "device" in X:
             terms |= {f"device {name}": (X.device == name).to_numpy(float) for name in self.devices_}
         return terms

@@ -18,7 +18,7 @@ _SHADOWING_DB = 8.0
 _CELL_ROWS = 4
 
 
-def _common_coefficients(rows: Rows, loss_db: Floats, priors: Floats) -> Floats:
+def common_coefficients(rows: Rows, loss_db: Floats, priors: Floats) -> Floats:
     table = pd.DataFrame(np.column_stack([rows.terms, loss_db]))
     by_tx = table.groupby(rows.match.cell)
     count = by_tx[0].transform("size").to_numpy()[:, None]
@@ -50,7 +50,7 @@ class Ground(Stored, stored_as="ground"):
 
     def fit_predict(self, rows: Rows, loss_db: Floats, priors: Floats, some: Ints) -> Floats:
         """The loss of `some` rows, by copies that never saw the row's mast."""
-        self.coefficients_ = _common_coefficients(rows, loss_db, priors)
+        self.coefficients_ = common_coefficients(rows, loss_db, priors)
         trend_db, masts = rows.sum_db(self.coefficients_), rows.match.mast
         x = rows.inputs(self.features)
         self.ranges_ = np.array([x.min(axis=0), x.max(axis=0)])

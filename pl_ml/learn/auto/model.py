@@ -1,22 +1,16 @@
 """Putting the stages together."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from pl_ml.core.arrays import Floats, Ints, rmse, sample_rows
-from pl_ml.core.blas import one_blas_thread
 from pl_ml.core.memory import release_freed
 from pl_ml.core.parameters import Count, NonNegative
-from pl_ml.features.geometry import ANTENNA_LOSS
-from pl_ml.learn.adapted import Pretrained
-from pl_ml.learn.auto.antenna import AIM_FEATURES
-from pl_ml.learn.auto.cells import cells_of
-from pl_ml.learn.auto.design import Design, Rows
+from pl_ml.learn.auto.design import Rows
 from pl_ml.learn.auto.ensemble import (
     CorrectedKriging,
     Ensemble,
@@ -28,30 +22,20 @@ from pl_ml.learn.auto.ensemble import (
 )
 from pl_ml.learn.auto.folds import FOLDS, small_areas
 from pl_ml.learn.auto.ground import Ground
-from pl_ml.learn.auto.margins import Margins
 from pl_ml.learn.auto.neighbours import Neighbours
-from pl_ml.learn.auto.physics import ANTENNA_PRIORS, unmeasured
-from pl_ml.learn.auto.process import USUAL_VARIANCE_DB2, Process
-from pl_ml.learn.auto.summary import ground_notes, physics_notes
-from pl_ml.learn.auto.unheard import correct
+from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
+from pl_ml.learn.auto.summary import ground_notes
 from pl_ml.learn.auto.validation import HeldOut, Validation
 from pl_ml.learn.base import FitSummary, Learner, Regressor, Space
 from pl_ml.learn.groups import blocks, codes_of, inner_folds, usual_block_m
-from pl_ml.learn.intervals import FEWEST_MASTS, NEW_TRANSMITTER, NORMAL, Prediction, WithInterval
-from pl_ml.learn.limits import Corrected, Limits, missed_rows
+from pl_ml.learn.intervals import FEWEST_MASTS
 from pl_ml.learn.mlp import MLP
-from pl_ml.learn.places import Reach
-from pl_ml.learn.residual import POSITION
 from pl_ml.learn.spatial.field import Field
 from pl_ml.learn.trees import Boosting, ExtraTrees
-from pl_ml.learn.tuned import Tuned
 
-_GEOMETRY = ("log_distance_km", "log_frequency_mhz", "log_tx_height_m", "log_rx_height_m")
-# These change with the band. Only the trend takes them, where their signs are bounded.
-_BAND_FEATURES = ("log_frequency_mhz", "bullington_db", "ground_bullington_db", "deygout_db")
-_FREE_SPACE_SLOPE_DB = 20.0
-# Trees tell the ground's effect from a mast's own with the first number of readings. A network needs the second.
-_GROUND_ROWS, _NETWORK_ROWS = 2000, 20_000
+# Learners tell the ground's effect from a mast's own with the first number of readings, and kriging's faults with
+# the second.
+_GROUND_ROWS, _CORRECTION_ROWS = 2000, 20_000
 # Local kriging fits a variogram of its own, so its weight grows from nothing at this many places.
 _FEWEST_PLACES = 100
 _BLEND_ROWS = 75_000
@@ -59,7 +43,7 @@ _BLEND_ROWS = 75_000
 _FIELD_ROWS, _MOST_GROUND_ROWS = 3_000_000, 600_000
 
 
-class Auto(WithInterval, stored_as="auto-3"):
+class Auto(Physical, stored_as="auto-3"):
     """The default: physics with fitted coefficients, plus the shadowing that the measurements show.
 
     With few readings it stays near the physics. With many, kriging, trees and the torch MLP add the
@@ -69,6 +53,8 @@ class Auto(WithInterval, stored_as="auto-3"):
     Args:
         baseline: The model to correct. None or `Tuned` starts from the usual physical coefficients.
         features: Columns of the feature table to learn from, and "position" for the places of both ends.
+            The trend has diffraction only if they include `bullington_db` or `p1812_excess_db`.
+        linear: Columns of your own that also get a term in the trend.
         hidden: Number of neurons in each hidden layer.
         weight_decay: Strength of the network's weight decay.
         leaves: Most leaves in each boosted tree.
@@ -82,12 +68,12 @@ class Auto(WithInterval, stored_as="auto-3"):
         "leaves": (8, 127),
         "leaf_rows": (2, 30),
     }
-    widths_: Margins
 
     def __init__(
         self,
         baseline: Regressor | None = None,
-        features: Sequence[str] = (*_GEOMETRY, POSITION),
+        features: Sequence[str] = USUAL_FEATURES,
+        linear: Sequence[str] = (),
         *,
         hidden: Count = 128,
         weight_decay: NonNegative = 1.5,
@@ -97,15 +83,12 @@ class Auto(WithInterval, stored_as="auto-3"):
     ) -> None:
         self.baseline = baseline
         self.features = features
+        self.linear = linear
         self.hidden = hidden
         self.weight_decay = weight_decay
         self.leaves = leaves
         self.leaf_rows = leaf_rows
         self.seed = seed
-
-    @property
-    def _takes_patterns(self) -> bool:
-        return not isinstance(self.baseline_, Pretrained) or self.baseline_.estimator._takes_patterns
 
     def _boosting(self, rounds: int, leaves: int) -> Learner:
         usual = Boosting(learning_rate=0.14, leaf_rows=100, early_stopping=False, seed=self.seed)
@@ -115,103 +98,40 @@ class Auto(WithInterval, stored_as="auto-3"):
         leaf_rows = min(self.leaf_rows, max(rows // 15, 1))
         return ExtraTrees(trees=trees, leaf_rows=leaf_rows, rows_per_tree=30_000, seed=self.seed)
 
-    def _columns(self) -> list[str]:
-        hidden = (POSITION, *AIM_FEATURES, *_BAND_FEATURES)
-        return [name for name in self.features if name not in hidden] or ["log_distance_km"]
-
-    def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        # The matrices are small, and BLAS threads that wait between them take the cores from our own loops.
-        with one_blas_thread():
-            self._fit(X, np.asarray(y, float), groups)
-        return self
-
-    def _baseline_db(self, X: pd.DataFrame) -> Floats:
-        """Callers take a known pattern out in full. It is put back here, to be fitted like an assumed one."""
-        loss_db = np.zeros(len(X)) if self.baseline_ is None else self.baseline_.predict(X)
-        return loss_db - (0 if isinstance(self.baseline_, Pretrained) else np.asarray(X.get(ANTENNA_LOSS, 0)))
-
-    def _fit(self, X: pd.DataFrame, loss_db: Floats, groups: ArrayLike | None) -> None:
-        self.baseline_ = None
-        if self.baseline is not None and not isinstance(self.baseline, Tuned):
-            self.baseline_ = clone(self.baseline).fit(X, loss_db, groups)
-        baseline_db = self._baseline_db(X)
-        limits = Limits.of(X, loss_db)
-        loss_db = loss_db - baseline_db
-        self.design_ = Design(placed=POSITION in self.features and "rx_lat" in X)
-        self.reach_ = Reach().fit(X)
-        rows = self.design_.fit_transform(X)
-        release_freed(len(X))
-        masts, heard = rows.match.mast, int((~missed_rows(X)).sum())
-        cell = cells_of(rows, self.design_.placed, self.seed)
-        self.process_ = self._process(masts)
-        corrected = Corrected.plain(loss_db)
-        if limits:
-            corrected, rows.worth[:] = correct(
-                self.process_, rows, limits.less(baseline_db), self.design_.placed, self.seed
-            )
-        loss_db = corrected.loss_db
-        self.correction_notes_ = corrected.notes
-
+    def _fit_stages(self, validation: Validation, groups: ArrayLike | None, readings: int) -> list[HeldOut]:
+        rows, target_db = validation.rows, validation.target_db
         # The rows that a serving log implies can be many times its readings, and add little detail.
-        most = max(2 * heard, _GROUND_ROWS)
-        has_ground = masts.max() + 1 >= FEWEST_MASTS and heard >= _GROUND_ROWS
-        self.ground_ = self._ground(heard) if has_ground else None
+        most = max(2 * readings, _GROUND_ROWS)
+        has_ground = rows.match.mast.max() + 1 >= FEWEST_MASTS and readings >= _GROUND_ROWS
+        self.ground_ = self._ground(readings) if has_ground else None
+        others = validation.larger_hold_outs(
+            self.design_.placed, None if has_ground else rows.match.mast, self.seed
+        )
         if self.ground_:
-            kept = sample_rows(len(X), min(most, _MOST_GROUND_ROWS), self.seed)
+            kept = sample_rows(len(rows), min(most, _MOST_GROUND_ROWS), self.seed)
             tried = sample_rows(len(kept), _BLEND_ROWS, self.seed)
-            part = rows if len(kept) == len(X) else rows[kept]
-            new_db = self.ground_.fit_predict(part, loss_db[kept], self.process_.priors, tried)
+            part = rows if len(kept) == len(rows) else rows[kept]
+            new_db = self.ground_.fit_predict(part, target_db[kept], self.process_.priors, tried)
+            others.append(validation.as_new_masts(new_db - target_db[kept[tried]], kept[tried]))
             del part
-            if (cell < 0).any():
-                # The process sees only a sample of so many masts.
-                self.process_.priors[0, 1:] = self.ground_.coefficients_[1:]
-        # Corrected values are smoother than readings, so the variances come from the correction.
-        self.process_.fit(rows, loss_db, cell, variances=not limits)
-        validation = Validation(self.process_, rows, loss_db, cell, corrected.noise_db(self.seed))
-
-        release_freed(len(X))
-        some = sample_rows(len(X), min(most, _BLEND_ROWS), self.seed)
-        gaps = self._fit_ensemble(validation, groups, some, heard)
-        release_freed(len(X))
-        others = validation.larger_hold_outs(self.design_.placed, None if self.ground_ else masts, self.seed)
-        if self.ground_:
-            others.append(validation.as_new_masts(new_db - loss_db[kept[tried]], kept[tried]))
-        # The process's level is that of a usual mast. Receivers are more often on a busy one.
-        self.new_level_db_ = float(np.mean(loss_db - rows.sum_db(self.process_.coefficients_)))
+        release_freed(len(rows))
+        some = sample_rows(len(rows), min(most, _BLEND_ROWS), self.seed)
+        gaps = self._fit_ensemble(validation, groups, some, readings)
         self.stages_rmse_db_ = [rmse(db + gaps.hidden_db) for db in (gaps.trend_errors_db, gaps.errors_db)]
-        new_std_db = float(np.median(validation.new_std_db(some[:: len(some) // 500 + 1])))
-        self.widths_ = Margins().fit(gaps, others, new_std_db, serving=bool(limits and limits.implied.any()))
-
-    def _process(self, masts: Ints) -> Process:
-        priors = self.design_.priors()
-        # Without positions, links of one length may lie anywhere, and share no shadowing.
-        shapes = ["offset", "mast", "slope"]
-        if self.design_.placed:
-            shapes += ["street", "district", "shadow", "side", "lobe"]
-        if self.design_.placed and masts.max() > 0:
-            shapes.append("place")
-        pretrained = isinstance(self.baseline_, Pretrained)
-        if self.baseline_ is not None:
-            corrects = pretrained | ~np.isin(self.design_.names_, list(ANTENNA_PRIORS))
-            priors[:, corrects] -= np.outer([1, 0, 1, 1], priors[0, corrects])
-        if pretrained:
-            # A trained model has its level and its slopes about right already.
-            priors[1] = np.append(5.0, priors[1, 1:] / 2)
-        return Process(priors, shapes, free_level=not pretrained)
+        return [gaps, *others]
 
     def _ground(self, readings: int) -> Ground:
         learners = {"boosting": self._boosting(65, self.leaves), "extra-trees": self._forest(16, readings)}
-        if readings >= _NETWORK_ROWS:
-            learners["mlp"] = MLP(
-                hidden=self.hidden,
-                seeds=1,
-                samples=650_000,
-                batch_rows=1024,
-                learning_rate=0.01,
-                weight_decay=self.weight_decay,
-                patience=0,
-                seed=self.seed,
-            )
+        learners["mlp"] = MLP(
+            hidden=self.hidden,
+            seeds=1,
+            samples=min(8 * readings, 650_000),
+            batch_rows=1024,
+            learning_rate=0.01,
+            weight_decay=self.weight_decay,
+            patience=0,
+            seed=self.seed,
+        )
         neighbours = Neighbours(self._boosting(50, 15), self.seed) if self.design_.placed else None
         return Ground(learners, self._columns(), neighbours, self.seed)
 
@@ -230,7 +150,7 @@ class Auto(WithInterval, stored_as="auto-3"):
             kept = sample_rows(len(rows), _FIELD_ROWS, self.seed)
             field = Field(("own",), self.seed, fitting_rows=int(np.clip(len(rows) // 10, 800, 6000)))
             field.fit(rows.places if len(kept) == len(rows) else rows.places.iloc[kept], residual_db[kept])
-            if readings < _NETWORK_ROWS:
+            if readings < _CORRECTION_ROWS:
                 weight = 0.5 * (1 - _FEWEST_PLACES / places)
                 members.append(LocalKriging(weight, field, 1 - self.process_.own_part_))
             else:
@@ -256,38 +176,18 @@ class Auto(WithInterval, stored_as="auto-3"):
         units = codes_of(pd.DataFrame({"ground": ground, "tx": expected.rows.match.cell}))
         return gaps._replace(errors_db=self.ensemble_.fit_predict(training, units))
 
-    def predict_interval(self, X: pd.DataFrame) -> Prediction:
-        if not hasattr(self, "design_"):
-            loss_db, variance_db2 = unmeasured(X)
-            half_width_db = NORMAL * np.sqrt(variance_db2 + USUAL_VARIANCE_DB2)
-            loss_db -= np.asarray(X.get(ANTENNA_LOSS, 0))
-            return Prediction(loss_db, half_width_db, {NEW_TRANSMITTER: np.ones(len(X), bool)})
-        rows = self.design_.transform(X)
-        nearest_m = self.reach_.distance_m(X)
-        estimate = self.process_.estimate(rows)
-        asked = Expected(rows, estimate.trend_db, estimate.loss_db, self._set_db(rows))
-        loss_db = asked.loss_db + self.ensemble_.predict(asked)
-        loss_db += (1 - rows.match.mast_share) * self.new_level_db_
+    def _loss_db(self, rows: Rows, trend_db: Floats, process_db: Floats) -> Floats:
+        asked = Expected(rows, trend_db, process_db, self._set_db(rows))
+        loss_db = process_db + self.ensemble_.predict(asked) + self._new_mast_db(rows)
         new_share = 1 - rows.match.place_share * rows.match.cell_share
         if self.ground_ and (new := new_share > 0).any():
             loss_db[new] += new_share[new] * (self.ground_.predict(rows[new]) - loss_db[new])
-        loss_db += self._baseline_db(X) + (self._spreading_db(rows) if self.baseline_ is None else 0)
-        half_width_db = self.widths_.half_width_db(estimate.std_db, nearest_m, rows.match.evidence)
-        flags = self.widths_.flags(np.where(rows.match.is_new, np.inf, nearest_m))
-        return Prediction(loss_db, half_width_db, flags | self.design_.transmitters_.changes(X))
-
-    def _spreading_db(self, rows: Rows) -> Floats:
-        """Beyond the longest measured link, loss grows at least as in free space, however flat the fit was."""
-        slope_db = self.process_.coefficients_[self.design_.names_.index("distance")]
-        slope_db += rows.match.mast_share * self.process_.slopes_db_[rows.match.mast]
-        decades = np.maximum(rows.X.log_slant_km.to_numpy() - self.design_.log_distances_[-1], 0)
-        return np.maximum(_FREE_SPACE_SLOPE_DB - slope_db, 0) * decades
+        return loss_db
 
     def summary(self) -> FitSummary:
         summary = self.ensemble_.summary()
         summary.notes[:0] = [
-            *self.correction_notes_,
-            *physics_notes(self.design_.names_, self.process_, self.baseline_ is not None),
+            *self._trend_notes(),
             *(ground_notes(self.ground_) if self.ground_ else []),
             "RMSE in gaps between the measurements: {:.1f} dB from the trend and each transmitter's offset, "
             "and {:.1f} with the measured shadowing".format(*self.stages_rmse_db_),

@@ -33,6 +33,7 @@ PRIORS = {
     "bullington_db": Prior(0.05, 0.2, least=0),
     "usual_power_dbm": Prior(0, 0.5),
 }
+DIFFRACTION = ("p1812_excess_db", "bullington_db")
 # Scattering fills in a pattern, so only a share of it shows in the street.
 _SHARES = {"azimuth_lobe": 0.7, "azimuth_nulls": 0.4, "tilt_lobe": 0.4, "tilt_nulls": 0.2}
 ANTENNA_PRIORS = {

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pl_ml.learn.auto.ground import Ground
+from pl_ml.learn.auto.physics import DIFFRACTION
 from pl_ml.learn.auto.process import Process
 
 # The terms of each effect that a planner can change.
@@ -13,7 +14,7 @@ _EFFECTS = {
     "frequency": ["frequency"],
     "the mast's height": ["tx_height", "effective_height"],
     "the receiver's height": ["rx_height"],
-    "diffraction": ["p1812_excess_db", "bullington_db"],
+    "diffraction": list(DIFFRACTION),
     "azimuth": ["near_azimuth_lobe", "far_azimuth_lobe"],
     "tilt": ["near_tilt_lobe", "far_tilt_lobe"],
 }

@@ -1,0 +1,1 @@
+"""The network that sees place at several scales."""
