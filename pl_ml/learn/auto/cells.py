@@ -6,7 +6,6 @@ import pandas as pd
 from pl_ml.core.arrays import Floats, Ints
 from pl_ml.learn.auto import kernel
 from pl_ml.learn.auto.design import Rows
-from pl_ml.learn.auto.physics import likeliest
 from pl_ml.learn.groups import codes_of
 
 # The cost of a fit grows with the cube of this.
@@ -59,12 +58,3 @@ def cell_means(values: Floats, cell: Ints) -> Floats:
     counts = np.bincount(cell)
     sums = np.column_stack([np.bincount(cell, column) for column in values.T])
     return sums[counts > 0] / counts[counts > 0, None]
-
-
-def proven_within_cells(terms: Floats, loss_db: Floats, cell: Ints, priors: Floats) -> Floats:
-    """The coefficients by the differences inside cells, each brought two standard errors nearer to zero."""
-    table = pd.DataFrame(np.column_stack([terms, loss_db]))[cell >= 0]
-    within = (table - table.groupby(cell[cell >= 0]).transform("mean")).to_numpy()
-    square = np.asarray(np.linalg.qr(within / (within[:, -1].std() + 0.1), "r"))
-    coefficients, doubts = likeliest(square[:, :-1], square[:, -1], priors)
-    return np.sign(coefficients) * np.maximum(np.abs(coefficients) - 2 * doubts * priors[1], 0)

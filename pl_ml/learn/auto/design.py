@@ -23,6 +23,14 @@ _LEARNERS_SEE = ("level", "distance", "bend", "effective_height", "usual_power_d
 _PLACES = (*IDENTITY, "rx_lat", "rx_lon", "distance_km", "usual_power_dbm")
 
 
+def learner_inputs(X: pd.DataFrame, features: Sequence[str], at: Ints | slice = slice(None)) -> Floats:
+    """The features of the rows `at`, as a learner sees them: with the clearance at 1 GHz, whatever the band."""
+    x = np.stack([X[name].to_numpy()[at] for name in features], axis=1, dtype=np.float32)
+    if "fresnel_clearance" in features:
+        x[:, features.index("fresnel_clearance")] /= np.sqrt(X.frequency_mhz.to_numpy()[at] / 1000)
+    return x
+
+
 @dataclass(frozen=True)
 class Rows:
     """Links with the measured cells and masts that they match, their terms, and their points for the kernel.
@@ -45,13 +53,6 @@ class Rows:
     def places(self) -> pd.DataFrame:
         """The few columns that kriging reads. A city's other columns are too large to copy."""
         return self.X[self.X.columns.intersection(_PLACES)]
-
-    def inputs(self, features: Sequence[str], at: Ints | slice = slice(None)) -> Floats:
-        """The features as a learner sees them: with the clearance at 1 GHz, whatever the band."""
-        x = np.stack([self.X[name].to_numpy()[at] for name in features], axis=1, dtype=np.float32)
-        if "fresnel_clearance" in features:
-            x[:, features.index("fresnel_clearance")] /= np.sqrt(self.X.frequency_mhz.to_numpy()[at] / 1000)
-        return x
 
     def sum_db(self, coefficients: Floats) -> Floats:
         """The terms times their coefficients. `@` would first copy all terms in double precision."""

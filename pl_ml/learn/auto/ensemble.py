@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pl_ml.core.arrays import Bools, Floats, Ints
-from pl_ml.learn.auto.design import Rows
+from pl_ml.learn.auto.design import Rows, learner_inputs
 from pl_ml.learn.auto.neighbours import kriged_context
 from pl_ml.learn.auto.summary import shares
 from pl_ml.learn.base import FitSummary, Learner, Stored
@@ -118,7 +118,7 @@ class _Learned(Member):
         return self.folded_.predict(self._inputs(asked, *context))
 
     def _inputs(self, asked: Expected, *context: Floats) -> Floats:
-        columns = [asked.trend_db - asked.set_db, *context, asked.rows.inputs(self.features)]
+        columns = [asked.trend_db - asked.set_db, *context, learner_inputs(asked.rows.X, self.features)]
         if self.encoding_:
             columns.append(self.encoding_.transform(asked.rows.X))
         return np.column_stack(columns).astype(np.float32)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.core.arrays import Floats, Ints
-from pl_ml.learn.auto.design import Rows
+from pl_ml.learn.auto.design import Rows, learner_inputs
 from pl_ml.learn.auto.neighbours import Neighbours
 from pl_ml.learn.auto.physics import likeliest
 from pl_ml.learn.base import Learner, Stored
@@ -52,7 +52,7 @@ class Ground(Stored, stored_as="ground"):
         """The loss of `some` rows, by copies that never saw the row's mast."""
         self.coefficients_ = common_coefficients(rows, loss_db, priors)
         trend_db, masts = rows.sum_db(self.coefficients_), rows.match.mast
-        x = rows.inputs(self.features)
+        x = learner_inputs(rows.X, self.features)
         self.ranges_ = np.array([x.min(axis=0), x.max(axis=0)])
         fold = group_folds(masts, 3, self.seed)
         members = {name: Folded(learner) for name, learner in self.learners.items()}
@@ -73,7 +73,7 @@ class Ground(Stored, stored_as="ground"):
 
     def predict(self, rows: Rows) -> Floats:
         # A network is not to be extrapolated.
-        x = np.clip(rows.inputs(self.features), *self.ranges_)
+        x = np.clip(learner_inputs(rows.X, self.features), *self.ranges_)
         loss_db = rows.sum_db(self.coefficients_)
         for name, weight in self.weights_.items():
             loss_db += weight * self.members_[name].predict(x)

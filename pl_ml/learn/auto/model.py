@@ -24,11 +24,13 @@ from pl_ml.learn.auto.folds import FOLDS, small_areas
 from pl_ml.learn.auto.ground import Ground
 from pl_ml.learn.auto.neighbours import Neighbours
 from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
+from pl_ml.learn.auto.process import Estimate
 from pl_ml.learn.auto.summary import ground_notes
 from pl_ml.learn.auto.validation import HeldOut, Validation
 from pl_ml.learn.base import FitSummary, Learner, Regressor, Space
 from pl_ml.learn.groups import blocks, codes_of, inner_folds, usual_block_m
 from pl_ml.learn.intervals import FEWEST_MASTS
+from pl_ml.learn.limits import missed_rows
 from pl_ml.learn.mlp import MLP
 from pl_ml.learn.spatial.field import Field
 from pl_ml.learn.trees import Boosting, ExtraTrees
@@ -98,7 +100,8 @@ class Auto(Physical, stored_as="auto-3"):
         leaf_rows = min(self.leaf_rows, max(rows // 15, 1))
         return ExtraTrees(trees=trees, leaf_rows=leaf_rows, rows_per_tree=30_000, seed=self.seed)
 
-    def _fit_stages(self, validation: Validation, groups: ArrayLike | None, readings: int) -> list[HeldOut]:
+    def _fit(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> None:
+        validation, readings = self._fit_trend(X, measured_db, groups), int((~missed_rows(X)).sum())
         rows, target_db = validation.rows, validation.target_db
         # The rows that a serving log implies can be many times its readings, and add little detail.
         most = max(2 * readings, _GROUND_ROWS)
@@ -118,7 +121,7 @@ class Auto(Physical, stored_as="auto-3"):
         some = sample_rows(len(rows), min(most, _BLEND_ROWS), self.seed)
         gaps = self._fit_ensemble(validation, groups, some, readings)
         self.stages_rmse_db_ = [rmse(db + gaps.hidden_db) for db in (gaps.trend_errors_db, gaps.errors_db)]
-        return [gaps, *others]
+        self._fit_margins(validation, gaps, others)
 
     def _ground(self, readings: int) -> Ground:
         learners = {"boosting": self._boosting(65, self.leaves), "extra-trees": self._forest(16, readings)}
@@ -176,9 +179,9 @@ class Auto(Physical, stored_as="auto-3"):
         units = codes_of(pd.DataFrame({"ground": ground, "tx": expected.rows.match.cell}))
         return gaps._replace(errors_db=self.ensemble_.fit_predict(training, units))
 
-    def _loss_db(self, rows: Rows, trend_db: Floats, process_db: Floats) -> Floats:
-        asked = Expected(rows, trend_db, process_db, self._set_db(rows))
-        loss_db = process_db + self.ensemble_.predict(asked) + self._new_mast_db(rows)
+    def _loss_db(self, rows: Rows, estimate: Estimate) -> Floats:
+        asked = Expected(rows, estimate.trend_db, estimate.loss_db, self._set_db(rows))
+        loss_db = estimate.loss_db + self.ensemble_.predict(asked) + self._new_mast_db(rows)
         new_share = 1 - rows.match.place_share * rows.match.cell_share
         if self.ground_ and (new := new_share > 0).any():
             loss_db[new] += new_share[new] * (self.ground_.predict(rows[new]) - loss_db[new])

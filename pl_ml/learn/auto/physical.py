@@ -14,18 +14,18 @@ from pl_ml.core.memory import release_freed
 from pl_ml.features.geometry import ANTENNA_LOSS
 from pl_ml.learn.adapted import Pretrained
 from pl_ml.learn.auto.antenna import AIM_FEATURES
-from pl_ml.learn.auto.cells import cells_of, proven_within_cells
+from pl_ml.learn.auto.cells import cells_of
 from pl_ml.learn.auto.design import Design, Rows
 from pl_ml.learn.auto.ground import common_coefficients
 from pl_ml.learn.auto.margins import Margins
 from pl_ml.learn.auto.physics import ANTENNA_PRIORS, DIFFRACTION, unmeasured
-from pl_ml.learn.auto.process import USUAL_VARIANCE_DB2, Process
+from pl_ml.learn.auto.process import USUAL_VARIANCE_DB2, Estimate, Process
 from pl_ml.learn.auto.summary import physics_notes
 from pl_ml.learn.auto.unheard import correct
 from pl_ml.learn.auto.validation import HeldOut, Validation
 from pl_ml.learn.base import Regressor
 from pl_ml.learn.intervals import NEW_TRANSMITTER, NORMAL, Prediction, WithInterval
-from pl_ml.learn.limits import Corrected, Limits, missed_rows
+from pl_ml.learn.limits import Corrected, Limits, implied_rows
 from pl_ml.learn.places import Reach
 from pl_ml.learn.residual import POSITION
 from pl_ml.learn.tuned import Tuned
@@ -40,7 +40,7 @@ _TREND_ROWS = 250_000
 
 
 class Physical(WithInterval):
-    """Fits the trend. A subclass adds the shadowing, in `_fit_stages` and `_loss_db`."""
+    """A subclass calls `_fit_trend`, learns the shadowing, and ends with `_fit_margins`."""
 
     baseline: Regressor | None
     features: Sequence[str]
@@ -48,12 +48,11 @@ class Physical(WithInterval):
     seed: int
     widths_: Margins  # type: ignore[assignment]
 
-    def _fit_stages(self, validation: Validation, groups: ArrayLike | None, readings: int) -> list[HeldOut]:
-        """The model's errors in small hold-outs, and then in larger ones. `readings` is how many rows were heard."""
+    def _fit(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> None:
         raise NotImplementedError
 
-    def _loss_db(self, rows: Rows, trend_db: Floats, process_db: Floats) -> Floats:
-        """The loss above the baseline's. `process_db` is the trend with the Gaussian process's shadowing."""
+    def _loss_db(self, rows: Rows, estimate: Estimate) -> Floats:
+        """The loss above the baseline's. `estimate` is the Gaussian process's."""
         raise NotImplementedError
 
     @property
@@ -75,7 +74,7 @@ class Physical(WithInterval):
             self._fit(X, np.asarray(y, float), groups)
         return self
 
-    def _fit(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> None:
+    def _fit_trend(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> Validation:
         self.baseline_ = None
         if self.baseline is not None and not isinstance(self.baseline, Tuned):
             self.baseline_ = clone(self.baseline).fit(X, measured_db, groups)
@@ -99,12 +98,14 @@ class Physical(WithInterval):
         self.process_.fit(rows, target_db, cell, variances=not limits)
         # The process's level is that of a usual mast. Receivers are more often on a busy one.
         self.new_level_db_ = float(np.mean(target_db - rows.sum_db(self.process_.coefficients_)))
-
-        validation = Validation(self.process_, rows, target_db, cell, corrected.noise_db(self.seed))
         release_freed(len(X))
-        gaps, *others = self._fit_stages(validation, groups, int((~missed_rows(X)).sum()))
+        return Validation(self.process_, rows, target_db, cell, corrected.noise_db(self.seed))
+
+    def _fit_margins(self, validation: Validation, gaps: HeldOut, others: Sequence[HeldOut]) -> None:
+        """`gaps` are the whole model's errors in small hold-outs, and `others` those in larger ones."""
+        X = validation.rows.X
         new_std_db = float(np.median(validation.new_std_db(sample_rows(len(X), 500, self.seed))))
-        self.widths_ = Margins().fit(gaps, others, new_std_db, serving=bool(limits and limits.implied.any()))
+        self.widths_ = Margins().fit(gaps, others, new_std_db, serving=bool(implied_rows(X).any()))
 
     def _process(self, masts: Ints) -> Process:
         priors = self.design_.priors()
@@ -130,12 +131,8 @@ class Physical(WithInterval):
             return
         some = sample_rows(len(rows), _TREND_ROWS, self.seed)
         overall = common_coefficients(rows[some], target_db[some], priors)
-        if own.any():
-            # The means of cells hide a column's own noise, and most of what it tells. So it counts no more than
-            # over all readings, and no less than neighbouring readings prove.
-            proven = proven_within_cells(rows.terms[some], target_db[some], cell[some], priors)
-            ends = np.array([np.clip(proven, np.minimum(overall, 0), np.maximum(overall, 0)), overall])
-            priors[2:, own] = ends.min(axis=0)[own] - 1e-9, ends.max(axis=0)[own] + 1e-9
+        # The means of cells hide a column's own noise, and would give it more weight than one reading deserves.
+        priors[2:, own] = np.minimum(overall[own], 0) - 1e-9, np.maximum(overall[own], 0) + 1e-9
         if cell.min() < 0:
             priors[0, 1:] = overall[1:]
 
@@ -148,7 +145,7 @@ class Physical(WithInterval):
         rows = self.design_.transform(X)
         nearest_m = self.reach_.distance_m(X)
         estimate = self.process_.estimate(rows)
-        loss_db = self._loss_db(rows, estimate.trend_db, estimate.loss_db) + self._baseline_db(X)
+        loss_db = self._loss_db(rows, estimate) + self._baseline_db(X)
         if self.baseline_ is None:
             loss_db += self._spreading_db(rows)
         half_width_db = self.widths_.half_width_db(estimate.std_db, nearest_m, rows.match.evidence)

@@ -12,31 +12,42 @@ from pl_ml.core.arrays import Floats, Ints, sample_rows, slices
 from pl_ml.core.memory import release_freed
 from pl_ml.core.parameters import Count, NonNegative, Positive
 from pl_ml.learn.auto import kernel
-from pl_ml.learn.auto.design import Rows
+from pl_ml.learn.auto.design import Rows, learner_inputs
 from pl_ml.learn.auto.folds import FOLDS, small_areas
 from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
-from pl_ml.learn.auto.validation import HeldOut, Validation
+from pl_ml.learn.auto.process import Estimate
 from pl_ml.learn.base import FitSummary, Regressor, Space, expect, is_array
 from pl_ml.learn.blend import earned_weights
-from pl_ml.learn.groups import blocks, codes_of, inner_folds, usual_block_m
+from pl_ml.learn.groups import blocks, codes_of, groups_or_rows, inner_folds, usual_block_m
+from pl_ml.learn.limits import Limits, missed_rows
 from pl_ml.learn.mlp import CLIP, MLP, run_network
 from pl_ml.learn.network.grids import FINEST_STEPS, Grids, Paths
+from pl_ml.learn.transmitters import IDENTITY
 
 # The deviation of one reading, and that which the readings in one square of the finest grid share.
 _READING_DB, _SPOT_DB = 4.0, 2.0
 # The grids are held near zero in training already. The layers can learn places by heart from their features, so they
 # start from little. Held-out ground moves both weights by about the last figure.
 _USUAL_WEIGHTS, _WEIGHT_SPREAD = (1.0, 0.3), 0.3
-_VALIDATION_ROWS, _BLOCK_ROWS = 40_000, 8192
+_TREND_ROWS, _VALIDATION_ROWS = 100_000, 40_000
+_BLOCK_ROWS = 8192
 _STEPS = 250
 
 
 def _paths(rows: Rows) -> Paths:
-    east, north, sin, cos, log_distance, zoom = rows.points.T[: kernel.MAST]
-    match, turns = rows.match, np.arctan2(sin, cos) / (2 * np.pi)
-    return Paths(
-        east, north, zoom, turns, log_distance, match.mast, match.mast_share, match.cell, match.cell_share
-    )
+    east, north, sin, cos, log_distance, zoom = rows.points.T[: kernel.MAST].copy()
+    turns = np.arctan2(sin, cos) / np.float32(2 * np.pi)
+    mast, cell = np.array([rows.match.mast, rows.match.cell], np.int32)
+    mast_share, cell_share = np.array([rows.match.mast_share, rows.match.cell_share], np.float32)
+    return Paths(east, north, zoom, turns, log_distance, mast, mast_share, cell, cell_share)
+
+
+def _trend_rows(X: pd.DataFrame, measured_db: Floats, seed: int) -> Ints:
+    """A sample with every transmitter in it. A biased log must be corrected whole."""
+    if len(X) <= _TREND_ROWS or Limits.of(X, measured_db):
+        return np.arange(len(X))
+    firsts = np.flatnonzero(~X[X.columns.intersection(IDENTITY)].duplicated())
+    return np.union1d(sample_rows(len(X), _TREND_ROWS, seed), firsts)
 
 
 def _precision(paths: Paths, worth: Floats) -> Floats:
@@ -105,40 +116,68 @@ class Network(Physical, stored_as="mlp-3"):
         self.max_rows = max_rows
         self.seed = seed
 
-    def _fit_stages(self, validation: Validation, groups: ArrayLike | None, readings: int) -> list[HeldOut]:
-        rows, placed = validation.rows, self.design_.placed
-        area = small_areas(rows.X, placed, groups, self.seed)
-        fold = inner_folds(area, FOLDS, self.seed)
-        residual_db = (validation.target_db - self.process_.trend_db(rows)).astype(np.float32)
-        some = sample_rows(len(rows), min(2 * readings, _VALIDATION_ROWS), self.seed)
-        gaps = validation.hold_out(fold, area, some)
-        others = validation.larger_hold_outs(placed, rows.match.mast, self.seed)
-        release_freed(len(rows))
-        self._train(rows, residual_db, fold, sample_rows(len(rows), self.max_rows or len(rows), self.seed))
+    def _fit(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> None:
+        kept = _trend_rows(X, measured_db, self.seed)
+        sample = X if len(kept) == len(X) else X.iloc[kept]
+        validation = self._fit_trend(sample, measured_db[kept], groups_or_rows(groups, len(X))[kept])
+        placed = self.design_.placed
+        area = small_areas(X, placed, groups, self.seed)
+        fold, area = inner_folds(area, FOLDS, self.seed).astype(np.int8), area[kept]
+        # The rows that a serving log implies can be many times its readings, and tell little of the error.
+        some = sample_rows(len(kept), min(2 * int((~missed_rows(sample)).sum()), _VALIDATION_ROWS), self.seed)
+        gaps = validation.hold_out(fold[kept], area, some)
+        others = validation.larger_hold_outs(placed, validation.rows.match.mast, self.seed)
 
-        tried = rows[some]
-        held_out_db = self._parts_db(tried)[:, np.arange(len(some)), fold[some]].T
+        paths, residual_db = self._describe(X, measured_db)
+        residual_db[kept] = validation.target_db - self._trend_db(validation.rows)
+        worth = np.ones(len(X), np.float32)
+        worth[kept] = validation.rows.worth
+        self._train(X, paths, residual_db, _precision(paths, worth), fold)
+        del paths, worth
+        release_freed(len(X))
+
+        tried, wanted_db = validation.rows[some], residual_db[kept[some]]
+        held_out_db = self._parts_db(tried)[:, np.arange(len(some)), fold[kept[some]]].T
         ground = blocks(tried.X, usual_block_m(tried.X)) if placed else area[some]
         units = codes_of(pd.DataFrame({"ground": ground, "tx": tried.match.cell}))
-        usual = np.array(_USUAL_WEIGHTS)
-        self.weights_ = earned_weights(held_out_db, residual_db[some], usual, units, 1, _WEIGHT_SPREAD)
+        self.weights_ = earned_weights(
+            held_out_db, wanted_db, np.array(_USUAL_WEIGHTS), units, 1, _WEIGHT_SPREAD
+        )
         # Only the copy that saw every row has all of the detail. The layers gain from a mean of all copies.
         self.nodes_db_ = [np.ascontiguousarray(nodes_db[:, -1:]) for nodes_db in self.nodes_db_]
-        return [gaps._replace(errors_db=held_out_db @ self.weights_ - residual_db[some]), *others]
+        self._fit_margins(
+            validation, gaps._replace(errors_db=held_out_db @ self.weights_ - wanted_db), others
+        )
 
-    def _train(self, rows: Rows, residual_db: Floats, fold: Ints, used: Ints) -> None:
+    def _trend_db(self, rows: Rows) -> Floats:
+        """With each mast's own slope, which grids could not carry beyond the readings."""
+        slope_db = rows.match.mast_share * self.process_.slopes_db_[rows.match.mast]
+        return self.process_.trend_db(rows) + slope_db * rows.points[:, kernel.LOG_DISTANCE]
+
+    def _describe(self, X: pd.DataFrame, measured_db: Floats) -> tuple[Paths, Floats]:
+        """Every row's path, and what the trend leaves of its loss. A city's terms would not fit in memory at once."""
+        parts, residual_db = [], measured_db.astype(np.float32)
+        for block in slices(len(X), _TREND_ROWS):
+            rows = self.design_.transform(X.iloc[block])
+            residual_db[block] -= self._baseline_db(rows.X) + self._trend_db(rows)
+            parts.append(_paths(rows))
+        return Paths(*map(np.concatenate, zip(*parts, strict=True))), residual_db
+
+    def _train(
+        self, X: pd.DataFrame, paths: Paths, residual_db: Floats, precision: Floats, fold: Ints
+    ) -> None:
+        release_freed(len(X))
         from pl_ml.learn.network.training import Plan, train_copies
 
-        x = rows[used[:: len(used) // _VALIDATION_ROWS + 1]].inputs(self._columns())
+        used = sample_rows(len(X), self.max_rows or len(X), self.seed)
+        x = learner_inputs(X, self._columns(), sample_rows(len(X), _VALIDATION_ROWS, self.seed))
         self.mean_ = x.mean(axis=0)
         self.gain_ = (np.ptp(x, axis=0) > 1e-6) / (x.std(axis=0) + 1e-9)
         # A network is not to be extrapolated.
         self.ranges_ = np.clip(
             (np.array([x.min(axis=0), x.max(axis=0)]) - self.mean_) * self.gain_, -CLIP, CLIP
         )
-        self.rows_given_, self.rows_used_ = len(rows), len(used)
-        paths = _paths(rows)
-        precision = _precision(paths, rows.worth)
+        self.rows_given_, self.rows_used_ = len(X), len(used)
         usual_samples = int(np.clip(12 * len(used), 100_000, max(1_200_000, 2 * len(used))))
         samples = min(self.samples or usual_samples, self.epochs * len(used))
         self.grids_, self.nodes_db_, self.layers_ = [], [], []
@@ -146,7 +185,7 @@ class Network(Physical, stored_as="mlp-3"):
         def inputs(chosen: Ints) -> tuple[Floats, Ints, Floats, Floats, Floats, Ints]:
             at = used[chosen]
             nodes = self.grids_[-1].nodes(paths.take(at))
-            return self._scaled(rows, at), *nodes, residual_db[at], precision[at], fold[at]
+            return self._scaled(X, at), *nodes, residual_db[at], precision[at], fold[at]
 
         for seed in range(self.seed * self.seeds, (self.seed + 1) * self.seeds):
             self.grids_.append(Grids(self.design_.placed, seed).fit(paths))
@@ -173,14 +212,14 @@ class Network(Physical, stored_as="mlp-3"):
         for grids, nodes_db in zip(self.grids_, self.nodes_db_, strict=True):
             expect(is_array(nodes_db, "f", len(grids.keys_), 1), "a network's nodes do not match its grids")
 
-    def _scaled(self, rows: Rows, at: Ints | slice) -> Floats:
-        return np.clip((rows.inputs(self._columns(), at) - self.mean_) * self.gain_, *self.ranges_)
+    def _scaled(self, X: pd.DataFrame, at: Ints | slice) -> Floats:
+        return np.clip((learner_inputs(X, self._columns(), at) - self.mean_) * self.gain_, *self.ranges_)
 
     def _parts_db(self, rows: Rows) -> Floats:
         """What the grids add, and what the layers do: for each row and each copy."""
         parts_db, paths = np.zeros((2, len(rows), FOLDS + 1)), _paths(rows)
         for block in slices(len(rows), _BLOCK_ROWS):
-            x = self._scaled(rows, block)
+            x = self._scaled(rows.X, block)
             for grids, nodes_db, layers in zip(self.grids_, self.nodes_db_, self.layers_, strict=True):
                 nodes, weights = grids.nodes(paths.take(block))
                 parts_db[0, block] += np.einsum("ij,ijk->ik", weights, nodes_db[nodes])
@@ -191,8 +230,9 @@ class Network(Physical, stored_as="mlp-3"):
                     parts_db[1, block, copy] += run_network(network, x)[:, 0]
         return parts_db / len(self.grids_)
 
-    def _loss_db(self, rows: Rows, trend_db: Floats, process_db: Floats) -> Floats:
-        return trend_db + self._new_mast_db(rows) + self.weights_ @ self._parts_db(rows).mean(axis=2)
+    def _loss_db(self, rows: Rows, estimate: Estimate) -> Floats:
+        learned_db = self.weights_ @ self._parts_db(rows).mean(axis=2)
+        return self._trend_db(rows) + self._new_mast_db(rows) + learned_db
 
     def summary(self) -> FitSummary:
         weights = (

@@ -16,7 +16,7 @@ _UNIT_DB, _NODE_DB = 8.0, 2.0
 # A node is moved by few rows, so it learns faster than a layer.
 _NODE_RATE = 10.0
 # Inputs are built for this many rows at a time, so a city needs no more memory for them than a town.
-_CHUNK_ROWS = 32_768
+_CHUNK_ROWS = 16_384
 
 # For given rows: standardised features, nodes of the grids, their weights, the target in dB, the row's weight in
 # 1/dB², and the number of the copy that must not see it.
