@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.sparse import csr_array
 from torch.nn import functional
 
 from pl_ml.core.arrays import Floats, Ints, slices
@@ -70,7 +71,7 @@ def _batches(inputs: Inputs, rows: Ints, batch_rows: int) -> Iterator[list[torch
 def train_copies(plan: Plan, inputs: Inputs) -> Trained:
     """Minimise each copy's weighted squared error, with the nodes held near zero. The last copy sees every row."""
     layers = _layers(plan)
-    values = torch.zeros(plan.nodes, plan.copies, dtype=torch.float32, requires_grad=True)
+    values = torch.zeros(plan.nodes, plan.copies, dtype=torch.float32)
     of_layers, of_nodes = AdamW(layers, plan.weight_decay), AdamW([values], 0.0)
     random = np.random.default_rng(plan.seed)
     curves: dict[str, list[float]] = {"training": [], "validation": []}
@@ -87,16 +88,21 @@ def train_copies(plan: Plan, inputs: Inputs) -> Trained:
             errors_db = (
                 _UNIT_DB * torch.baddbmm(layers[-1], hidden, layers[-2])[:, :, 0].T - target_db[:, None]
             )
-            errors_db += _NODE_DB * functional.embedding_bag(
-                nodes, values, per_sample_weights=node_weights, mode="sum"
+            # torch's own gradient of an embedding sorts the nodes, which takes half of a step's time.
+            starts = np.arange(len(nodes) + 1) * nodes.shape[1]
+            lookup = csr_array(
+                (node_weights.numpy().ravel(), nodes.numpy().ravel(), starts), (len(nodes), plan.nodes)
             )
+            of_place = torch.from_numpy(lookup @ values.numpy()).requires_grad_()
+            errors_db += _NODE_DB * of_place
             held = fold[:, None] == torch.arange(plan.copies)
             loss = (errors_db.square() * precision[:, None] * ~held).mean(dim=0).sum()
-            *gradients, of_values = torch.autograd.grad(loss, [*layers, values])
+            *gradients, place_gradient = torch.autograd.grad(loss, [*layers, of_place])
+            node_gradient = torch.from_numpy(lookup.T @ place_gradient.numpy())
             seen += len(fold)
             rate = plan.learning_rate * min(20 * seen / plan.samples, 1.01 - seen / plan.samples)
             of_layers.apply(gradients, rate)
-            of_nodes.apply([of_values.add_(values.detach(), alpha=2 / plan.rows)], _NODE_RATE * rate)
+            of_nodes.apply([node_gradient.add_(values, alpha=2 / plan.rows)], _NODE_RATE * rate)
             errors_db = errors_db.detach()
             squares_db2 += torch.stack([errors_db[:, -1].square().sum(), errors_db[held].square().sum()])
         for curve, total_db2 in zip(curves.values(), squares_db2.tolist(), strict=True):
@@ -105,4 +111,4 @@ def train_copies(plan: Plan, inputs: Inputs) -> Trained:
             break
     arrays = [layer.detach().numpy() for layer in layers]
     in_db = [*arrays[:-2], _UNIT_DB * arrays[-2], _UNIT_DB * arrays[-1]]
-    return Trained(_NODE_DB * values.detach().numpy(), in_db, curves)
+    return Trained(_NODE_DB * values.numpy(), in_db, curves)
