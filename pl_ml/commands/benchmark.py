@@ -97,7 +97,7 @@ def benchmark(
             `models` lacks it. Default: the best tuned model.
         ablate: Groups of `features`, as a list or separated by commas. Each learner is fitted again without
             each of them, on the same folds.
-        intervals: Score the 90% interval of every model, and not only that of `auto`. Slower.
+        intervals: Score the 90% interval of every model, and not only those of `auto` and `mlp`. Slower.
         baseline: The formula whose residual the learners fit, or "none" to fit the loss itself.
         features: Feature builders and columns for the learners, as a list or separated by commas. Default:
             the standard ones that the terrain allows.

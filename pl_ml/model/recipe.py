@@ -10,6 +10,7 @@ from pl_ml.core.parameters import check_keys, choose
 from pl_ml.features.catalogue import find_builder
 from pl_ml.features.table import STANDARD_BUILDERS, FeatureTable
 from pl_ml.learn.adapted import Pretrained
+from pl_ml.learn.auto.physics import DIFFRACTION
 from pl_ml.learn.base import Regressor
 from pl_ml.learn.formulas import Classical
 from pl_ml.learn.intervals import WithInterval
@@ -168,7 +169,8 @@ class Recipe:
             own = [
                 column for group in self.features or () if _is_own(group) for column in table.groups[group]
             ]
-            model = implementation(name)(baseline, inputs, own, **parameters, seed=self.seed)
+            terms = [*DIFFRACTION, *own] if self._has_diffraction(name) else own
+            model = implementation(name)(baseline, inputs, terms, **parameters, seed=self.seed)
             return self._searched(model, "", name)
         model = Residual(LEARNERS[name](**parameters, seed=self.seed), baseline, inputs)
         if name == "natal-mlp" and "heights" in table.groups:

@@ -83,7 +83,7 @@ def report_unused(used: Mapping[str, Collection[str]], terrain: Terrain) -> None
         if any(name.startswith("p1812") for name in names):
             text += f"{':' if len(names) == 1 else '. For p1812,'} {_why_not_p1812(layer, terrain)}"
         elif len(names) == len(used):
-            text += ". p1812 and the learned models can"
+            text += ". p1812 can, and so can a learned model whose features include it"
         terrain.say_once(f"{text}.", logging.WARNING if len(names) == len(used) else logging.INFO)
 
 

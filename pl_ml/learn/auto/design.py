@@ -68,13 +68,12 @@ class Rows:
 class Design(Stored, stored_as="design-3"):
     """Turns a feature table into `Rows`. Without `placed`, links differ by their length alone.
 
-    Without `terrain`, no term needs a profile. Each of the `own` columns gets a term.
+    Each of `columns` gets a term. With no diffraction among them, no term needs a profile.
     """
 
-    def __init__(self, placed: bool = True, terrain: bool = True, own: Sequence[str] = ()) -> None:
+    def __init__(self, placed: bool = True, columns: Sequence[str] = DIFFRACTION) -> None:
         self.placed = placed
-        self.terrain = terrain
-        self.own = own
+        self.columns = columns
 
     @property
     def is_own(self) -> Bools:
@@ -87,8 +86,8 @@ class Design(Stored, stored_as="design-3"):
         self.devices_ = sorted(set(X.device.unique()) - {""}) if "device" in X else []
         self.aims_ = stated_aims(X)
         self.log_distances_ = [float(X.log_slant_km.agg(how)) for how in ("min", "mean", "max")]
-        self.scales_ = {name: [float(X[name].agg(how)) for how in ("min", "max", "std")] for name in self.own}
-        self.scales_ = {name: scale for name, scale in self.scales_.items() if scale[1] > scale[0]}
+        own = [X[name] for name in self.columns if name not in DIFFRACTION and np.ptp(X[name]) > 0]
+        self.scales_ = {column.name: column.agg(["min", "max", "std"]).tolist() for column in own}
         self.names_ = [*self._terms(X.iloc[:1]), *ANTENNA_PRIORS]
         self.means_ = np.zeros(len(self.names_))
         rows = self.transform(X)
@@ -115,10 +114,10 @@ class Design(Stored, stored_as="design-3"):
         return np.array([known.get(name, _DEVICE) for name in self.names_], float).T
 
     def _terms(self, X: pd.DataFrame) -> dict[str, Values]:
-        physical = (
-            X if self.terrain else X.drop(columns=[*DIFFRACTION, "tx_effective_height_m"], errors="ignore")
-        )
-        terms = path_terms(physical, *self.log_distances_)
+        unwanted = [name for name in DIFFRACTION if name not in self.columns]
+        if len(unwanted) == len(DIFFRACTION):
+            unwanted.append("tx_effective_height_m")
+        terms = path_terms(X.drop(columns=unwanted, errors="ignore"), *self.log_distances_)
         for name, (least, most, deviation) in self.scales_.items():
             terms[_OWN + name] = (np.clip(X[name].to_numpy(float), least, most) - least) / deviation
         if "device" in X:

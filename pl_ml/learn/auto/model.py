@@ -24,6 +24,7 @@ from pl_ml.learn.auto.folds import FOLDS, small_areas
 from pl_ml.learn.auto.ground import Ground
 from pl_ml.learn.auto.neighbours import Neighbours
 from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
+from pl_ml.learn.auto.physics import DIFFRACTION
 from pl_ml.learn.auto.process import Estimate
 from pl_ml.learn.auto.summary import ground_notes
 from pl_ml.learn.auto.validation import HeldOut, Validation
@@ -55,8 +56,8 @@ class Auto(Physical, stored_as="auto-3"):
     Args:
         baseline: The model to correct. None or `Tuned` starts from the usual physical coefficients.
         features: Columns of the feature table to learn from, and "position" for the places of both ends.
-            The trend has diffraction only if they include `bullington_db` or `p1812_excess_db`.
-        linear: Columns of your own that also get a term in the trend.
+        terms: Columns that get a term in the trend, beside the geometry: the two of diffraction, where the
+            table has them, and any of your own.
         hidden: Number of neurons in each hidden layer.
         weight_decay: Strength of the network's weight decay.
         leaves: Most leaves in each boosted tree.
@@ -75,7 +76,7 @@ class Auto(Physical, stored_as="auto-3"):
         self,
         baseline: Regressor | None = None,
         features: Sequence[str] = USUAL_FEATURES,
-        linear: Sequence[str] = (),
+        terms: Sequence[str] = DIFFRACTION,
         *,
         hidden: Count = 128,
         weight_decay: NonNegative = 1.5,
@@ -85,7 +86,7 @@ class Auto(Physical, stored_as="auto-3"):
     ) -> None:
         self.baseline = baseline
         self.features = features
-        self.linear = linear
+        self.terms = terms
         self.hidden = hidden
         self.weight_decay = weight_decay
         self.leaves = leaves

@@ -31,7 +31,7 @@ from pl_ml.learn.residual import POSITION
 from pl_ml.learn.tuned import Tuned
 
 _GEOMETRY = ("log_distance_km", "log_frequency_mhz", "log_tx_height_m", "log_rx_height_m")
-USUAL_FEATURES = (*_GEOMETRY, "bullington_db", POSITION)
+USUAL_FEATURES = (*_GEOMETRY, POSITION)
 # These change with the band. Only the trend takes them, where their signs are bounded.
 _BAND_FEATURES = ("log_frequency_mhz", "ground_bullington_db", "deygout_db", *DIFFRACTION)
 _FREE_SPACE_SLOPE_DB = 20.0
@@ -44,7 +44,7 @@ class Physical(WithInterval):
 
     baseline: Regressor | None
     features: Sequence[str]
-    linear: Sequence[str]
+    terms: Sequence[str]
     seed: int
     widths_: Margins  # type: ignore[assignment]
 
@@ -80,7 +80,7 @@ class Physical(WithInterval):
             self.baseline_ = clone(self.baseline).fit(X, measured_db, groups)
         baseline_db = self._baseline_db(X)
         placed = POSITION in self.features and "rx_lat" in X
-        self.design_ = Design(placed, not set(DIFFRACTION).isdisjoint(self.features), self.linear)
+        self.design_ = Design(placed, self.terms)
         self.reach_ = Reach().fit(X)
         rows = self.design_.fit_transform(X)
         release_freed(len(X))

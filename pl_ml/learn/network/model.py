@@ -15,6 +15,7 @@ from pl_ml.learn.auto import kernel
 from pl_ml.learn.auto.design import Rows, learner_inputs
 from pl_ml.learn.auto.folds import FOLDS, small_areas
 from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
+from pl_ml.learn.auto.physics import DIFFRACTION
 from pl_ml.learn.auto.process import Estimate
 from pl_ml.learn.base import FitSummary, Regressor, Space, expect, is_array
 from pl_ml.learn.blend import earned_weights
@@ -67,7 +68,8 @@ class Network(Physical, stored_as="mlp-3"):
     Args:
         baseline: The model to correct. None or `Tuned` starts from the usual physical coefficients.
         features: Columns of the feature table to learn from, and "position" for the places of both ends.
-        linear: Columns of your own that also get a term in the trend.
+        terms: Columns that get a term in the trend, beside the geometry: the two of diffraction, where the
+            table has them, and any of your own.
         hidden: Number of neurons in each hidden layer.
         layers: Number of hidden layers.
         seeds: Number of networks to train and average, each on grids of its own.
@@ -87,7 +89,7 @@ class Network(Physical, stored_as="mlp-3"):
         self,
         baseline: Regressor | None = None,
         features: Sequence[str] = USUAL_FEATURES,
-        linear: Sequence[str] = (),
+        terms: Sequence[str] = DIFFRACTION,
         *,
         hidden: Count = 48,
         layers: Count = 2,
@@ -103,7 +105,7 @@ class Network(Physical, stored_as="mlp-3"):
     ) -> None:
         self.baseline = baseline
         self.features = features
-        self.linear = linear
+        self.terms = terms
         self.hidden = hidden
         self.layers = layers
         self.seeds = seeds
