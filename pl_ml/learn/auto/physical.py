@@ -46,7 +46,7 @@ class Physical(WithInterval):
     features: Sequence[str]
     terms: Sequence[str]
     seed: int
-    widths_: Margins  # type: ignore[assignment]
+    widths_: Margins
 
     def _fit(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> None:
         raise NotImplementedError

@@ -38,7 +38,7 @@ class Paths(NamedTuple):
     cell_share: Floats
 
     def take(self, rows: Ints | slice) -> "Paths":
-        return Paths(*(values[rows] for values in self))
+        return Paths._make(values[rows] for values in self)
 
 
 class Grid(NamedTuple):
@@ -69,11 +69,11 @@ _GRIDS = (
 def _corners(paths: Paths, number: int, seed: int) -> Iterator[tuple[Ints, Floats]]:
     """The keys of the four nodes round each link in one grid, and their weights."""
     grid, shift = _GRIDS[number], _GOLDEN_RAD * (number + len(_GRIDS) * (seed % 1000))
-    owner, share, zoom = {
-        "ground": (0, 1.0, 1.0),
-        "mast": (paths.mast, paths.mast_share, paths.zoom),
-        "cell": (paths.cell, paths.mast_share * paths.cell_share, paths.zoom),
-    }[grid.owner]
+    owner, share, zoom = paths.mast, paths.mast_share, paths.zoom
+    if grid.owner == "cell":
+        owner, share = paths.cell, share * paths.cell_share
+    elif grid.owner == "ground":
+        owner, share, zoom = np.zeros_like(owner), np.ones_like(share), np.ones_like(zoom)
     if grid.rays:
         across, along = paths.turns * grid.rays, paths.log_distance * grid.steps
     else:
@@ -81,7 +81,7 @@ def _corners(paths: Paths, number: int, seed: int) -> Iterator[tuple[Ints, Float
         across, along = turned.real, turned.imag
     (column, right), (row, up) = np.divmod(across + shift % 1, 1), np.divmod(along + shift % 1, 1)
     column, row = column.astype(np.int64), row.astype(np.int64)
-    owner = np.asarray(owner, np.int64) * len(_GRIDS) + number
+    owner = owner.astype(np.int64) * len(_GRIDS) + number
     for i, across_weight in enumerate((1 - right, right)):
         key = (owner << _BITS) + (column + i) % (grid.rays or 1 << _BITS)
         for j, along_weight in enumerate((1 - up, up)):
@@ -97,7 +97,7 @@ class Grids(Stored, stored_as="grids"):
 
     def fit(self, paths: Paths) -> Self:
         wanted = {"mast": True, "ground": paths.mast.max() > 0, "cell": paths.cell.max() > paths.mast.max()}
-        nodes = {}
+        nodes: dict[int, Ints] = {}
         for number, grid in enumerate(_GRIDS):
             if not (wanted[grid.owner] if self.placed else number < len(_COARSE_RAYS)):
                 continue

@@ -84,6 +84,8 @@ class Network(Physical, stored_as="mlp-3"):
     """
 
     search_space: ClassVar[Space] = MLP.search_space
+    grids_: list[Grids]
+    nodes_db_: list[Floats]
 
     def __init__(
         self,
@@ -186,8 +188,8 @@ class Network(Physical, stored_as="mlp-3"):
 
         def inputs(chosen: Ints) -> tuple[Floats, Ints, Floats, Floats, Floats, Ints]:
             at = used[chosen]
-            nodes = self.grids_[-1].nodes(paths.take(at))
-            return self._scaled(X, at), *nodes, residual_db[at], precision[at], fold[at]
+            nodes, weights = self.grids_[-1].nodes(paths.take(at))
+            return self._scaled(X, at), nodes, weights, residual_db[at], precision[at], fold[at]
 
         for seed in range(self.seed * self.seeds, (self.seed + 1) * self.seeds):
             self.grids_.append(Grids(self.design_.placed, seed).fit(paths))

@@ -64,7 +64,9 @@ def _batches(inputs: Inputs, rows: Ints, batch_rows: int) -> Iterator[list[torch
     for chunk in slices(len(batches), max(_CHUNK_ROWS // batch_rows, 1)):
         sizes = [len(batch) for batch in batches[chunk]]
         built = inputs(rows[np.concatenate(batches[chunk])])
-        yield from map(list, zip(*(torch.tensor(values).split(sizes) for values in built), strict=True))
+        yield from map(
+            list, zip(*(torch.tensor(values).split_with_sizes(sizes) for values in built), strict=True)
+        )
 
 
 @own_settings()
