@@ -72,6 +72,10 @@ def main(metro: Path, folder: Path) -> None:
         costs, ["train_s", "train_gb", "model_mb", "predict_s", "predict_gb", "held_out_rmse_db"]
     )
     print(table.assign(ratio=table.all_links / table.new_sites).round(2))
+    seconds, gigabytes = cost(
+        "train", metro / "all_links.parquet", "--model", "mlp", "--out", model, "--no-track", *flags
+    )
+    print(f"mlp on all links: {seconds:.0f} s, {gigabytes:.2f} GB")
     features(metro)  # Last, because a child process starts with its parent's peak memory.
     features(metro, buildings=metro / "buildings.tif")
 
