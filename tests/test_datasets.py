@@ -1,5 +1,5 @@
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,42 @@ import pl_ml
 from pl_ml.campaign.public.catalogue import sources
 
 PUBLIC = [name for name, source in sources().items() if source.repository]
+# From each repository's own listing, and not from our catalogue, so that a wrong address there is a 404 here.
+TREES = {
+    "recife": (
+        "timotrob/SVR_PATHLOSS/65559cdd90f6ccd8ea3667eb62d2c74f6628151f",
+        ["measurements.csv", "BTSs_Data.csv"],
+    ),
+    "covenant": (
+        "charchitd/Path-Loss-Prediction-Based-on-Machine-Learning-Principle-Method-and-Data-Expansion/"
+        "e9510c36fe3b10269c67c6bdbcd4dfadca52e96b",
+        ["Copy of mmc2.xlsx"],
+    ),
+    "powder": (
+        "mhrafi66/wireless_localization_frs_uofu/44ff59206a7e2399ab3f0261be0cd4b4456f9f45/Separated_Dataset_CSV",
+        ["single_tx.csv", "location_coordinates.json"],
+    ),
+    "puebla": (
+        "Cloud-RF/CloudRF-API-clients/d78990a80340e966aef62001236cdae87b0f42bb/python/archived",
+        ["drivetestdata.csv"],
+    ),
+    "aalborg": (
+        "NevilleQingNY/electromagnetic-tutorial/144f234d36dd5985ecdc7ee0d7afa376b19f8e6f/"
+        "public/data/terrain_information",
+        [
+            f"{road}/{file}"
+            for road in ("Hadsund", "Hjorring", "Jerslev", "Mjels", "Ravnstru")
+            for file in (f"{road}.dhm", *(f"m{road[:3].lower()}{mhz}.10m" for mhz in (144, 435, 970, 1900)))
+        ],
+    ),
+}
 
 
 def mirror(server, shared, name):
-    source = sources()[name]
-    for file in source.files:
-        address = urlsplit(source.address(f"{server.url}/github", file)).path
-        server.files[address] = (shared / "data/raw" / name / file.removeprefix("Copy of ")).read_bytes()
+    folder, files = TREES[name]
+    for file in files:
+        raw = shared / "data/raw" / name / file.removeprefix("Copy of ")
+        server.files[quote(f"/github/{folder}/{file}")] = raw.read_bytes()
 
 
 @pytest.mark.parametrize("name", PUBLIC)
