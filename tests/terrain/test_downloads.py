@@ -199,6 +199,12 @@ def test_armenia_is_not_sea(server):
         ground_m((40.2, 44.5, 40.3, 44.6), sea=True)
 
 
+def test_a_withheld_tile_in_georgia_is_offered_from_glo_90(server):
+    stem = "Copernicus_DSM_COG_30_N41_00_E044_00_DEM"
+    with pytest.raises(pl_ml.InputError, match=rf"Georgia.*dem-90m.s3.amazonaws.com/{stem}/{stem}.tif"):
+        ground_m((41.7, 44.8, 41.75, 44.85))
+
+
 def test_a_stray_position_does_not_download_a_continent(server):
     server.add_dem("N44W072", 100)
     with pytest.raises(pl_ml.InputError, match="over the limit of 64"):
@@ -241,6 +247,7 @@ def test_a_map_matches_local_tiles_credits_its_source_and_leaves_its_corners_alo
     with rasterio.open("map/path_loss.tif") as auto, rasterio.open("local/path_loss.tif") as local:
         assert auto.read(1) == pytest.approx(local.read(1), abs=0.01, nan_ok=True)
         assert "Copernicus WorldDEM-30" in auto.tags()["TIFFTAG_COPYRIGHT"]
+        assert "do not incur any liability" in auto.tags()["TIFFTAG_COPYRIGHT"]
         assert "TIFFTAG_COPYRIGHT" not in local.tags()
     assert "© DLR e.V." in Path("map/map.html").read_text(encoding="utf-8")
     assert "© DLR e.V." in zipfile.ZipFile("map/map.kmz").read("doc.kml").decode()

@@ -7,7 +7,7 @@ from typing import ClassVar
 from pl_ml.core.errors import InputError
 from pl_ml.terrain.downloads.cells import Cell
 from pl_ml.terrain.downloads.settings import Settings
-from pl_ml.terrain.downloads.transfer import Failed, shown
+from pl_ml.terrain.downloads.transfer import Busy, Failed, Slow, shown
 
 
 class Unexplained(InputError):
@@ -68,7 +68,11 @@ class OpenSource(ABC):
         return f"{self.settings.url}/{tail}"
 
     def failure(self, url: str, error: Failed) -> InputError:
+        remedy = f"Check the network and {self.variable}, and try again"
+        if isinstance(error, Busy):
+            remedy = f"It is busy, and what has come stays in the cache. Try later, or change {self.variable}"
+        elif isinstance(error, Slow):
+            remedy += ", with a longer PL_ML_TIMEOUT_S if the server is slow"
         return InputError(
-            f"cannot download {shown(url)}: {error}. Check the network and {self.variable}, and try again; "
-            f"or give your own file to --{self.layer}."
+            f"cannot download {shown(url)}: {error}. {remedy}; or give your own file to --{self.layer}."
         )

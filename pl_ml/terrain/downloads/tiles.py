@@ -245,7 +245,9 @@ class Copernicus(Tiles):
     title = "Copernicus GLO-30"
     credit = (
         "Heights produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH "
-        "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved."
+        "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved. The organisations "
+        "in charge of the Copernicus programme by law or by delegation do not incur any liability for any use of the "
+        "Copernicus WorldDEM-30."
     )
     usual_url = "https://copernicus-dem-30m.s3.amazonaws.com"
     folder_name = "copernicus-glo-30"
@@ -257,14 +259,21 @@ class Copernicus(Tiles):
     listed_as = r"Copernicus_DSM_COG_10_([NS]\d\d)_00_([EW]\d{3})_00_DEM"
     fewest_listed = 26_000
 
-    def tail(self, cell: Cell) -> str:
+    def _stem(self, cell: Cell, tenths_of_arcsec: int) -> str:
         name = self.name(cell)
-        stem = f"Copernicus_DSM_COG_10_{name[:3]}_00_{name[3:]}_00_DEM"
+        return f"Copernicus_DSM_COG_{tenths_of_arcsec}_{name[:3]}_00_{name[3:]}_00_DEM"
+
+    def tail(self, cell: Cell) -> str:
+        stem = self._stem(cell, 10)
         return f"{stem}/{stem}.tif"
 
     def left_out_land(self, cell: Cell) -> str:
         withheld = 38 <= cell[0] <= 41 and 43 <= cell[1] <= 50
-        return "the public GLO-30 leaves out Armenia and Azerbaijan" if withheld else ""
+        reason = (
+            "the public GLO-30 leaves out Armenia and Azerbaijan, with the parts of Georgia, Turkey and Iran "
+            "that share their tiles. GLO-90 has them, at https://copernicus-dem-90m.s3.amazonaws.com/{0}/{0}.tif"
+        )
+        return reason.format(self._stem(cell, 30)) if withheld else ""
 
     def _is_whole_list(self, text: str) -> bool:
         return bool(re.search(self.listed_as, text.split()[-1]))

@@ -35,11 +35,17 @@ class Unusable(Failed):
     """What arrived is not the file that was asked for."""
 
 
-class _Refused(Failed):
+class Refused(Failed):
     """Asking again would not help."""
 
 
-class _Busy(Failed):
+class Slow(Failed):
+    """More time might have helped."""
+
+
+class Busy(Failed):
+    """The server turned the request away for now."""
+
     def __init__(self, reason: str, retry_after: str) -> None:
         super().__init__(reason)
         self.wait_s = int(retry_after) if retry_after.isdecimal() else 0
@@ -124,9 +130,9 @@ def _receive(response: "requests.Response", into: Path, label: str, patience: Pa
     if status in _ABSENT:
         raise Absent(reason)
     if status in _BUSY:
-        raise _Busy(reason, response.headers.get("Retry-After", ""))
+        raise Busy(reason, response.headers.get("Retry-After", ""))
     if status != 200:
-        raise Failed(reason) if status >= 500 or status == 408 else _Refused(reason)
+        raise Failed(reason) if status >= 500 or status == 408 else Refused(reason)
     length = response.headers.get("Content-Length", "")
     with into.open("wb") as file, megabytes(label, int(length) if length.isdecimal() else None) as show:
         patience.note(0)
@@ -136,10 +142,11 @@ def _receive(response: "requests.Response", into: Path, label: str, patience: Pa
             show(file.tell())
             patience.note(file.tell())
             if patience.left_s < 0:
-                raise Failed("the server sends almost nothing")
+                raise Slow("the server sends almost nothing")
 
 
-def _attempt(url: str, form: Mapping[str, str] | None, into: Path, label: str, patience: Patience) -> None:
+def ask(url: str, into: Path, label: str, patience: Patience, form: Mapping[str, str] | None = None) -> None:
+    """One attempt."""
     import requests
     import urllib3
 
@@ -156,9 +163,9 @@ def _attempt(url: str, form: Mapping[str, str] | None, into: Path, label: str, p
         ) as response:
             _receive(response, into, label, patience)
     except (requests.Timeout, urllib3.exceptions.TimeoutError) as error:
-        raise Failed("the server does not answer") from error
+        raise Slow("the server does not answer") from error
     except requests.exceptions.SSLError as error:
-        raise _Refused(
+        raise Refused(
             "no secure connection could be made; REQUESTS_CA_BUNDLE can name a certificate"
         ) from error
     except requests.ConnectionError as error:
@@ -166,28 +173,21 @@ def _attempt(url: str, form: Mapping[str, str] | None, into: Path, label: str, p
     except urllib3.exceptions.HTTPError as error:
         raise Failed("the download was cut short") from error
     except requests.RequestException as error:
-        raise _Refused("the address leads to no file") from error
+        raise Refused("the address leads to no file") from error
 
 
-def download(
-    url: str,
-    path: Path,
-    label: str,
-    check: Callable[[Path], object],
-    patience: Patience,
-    form: Mapping[str, str] | None = None,
-) -> None:
+def download(url: str, path: Path, label: str, check: Callable[[Path], object], patience: Patience) -> None:
     """Fill the part file of `path`, whose lock the caller holds. `check` raises `Unusable` for a bad one."""
     for attempt in range(1, ATTEMPTS + 1):
         try:
-            _attempt(url, form, part_of(path), label, patience)
+            ask(url, part_of(path), label, patience)
             check(part_of(path))
             return
-        except (Absent, _Refused):
+        except (Absent, Refused):
             raise
         except Failed as error:
             pause_s = patience.seconds * 2**attempt / 160
-            if isinstance(error, _Busy):
+            if isinstance(error, Busy):
                 pause_s = error.wait_s or 8 * pause_s
             if attempt == ATTEMPTS or pause_s >= patience.left_s:
                 raise
