@@ -194,6 +194,17 @@ def test_four_commands_at_once_share_a_new_store_in_any_folder(monkeypatch):
     assert len(list(Path("mlflow/artifacts").rglob("model.plml"))) == 4
 
 
+def test_mlflows_refusal_of_a_folder_keeps_its_remedy(monkeypatch, tmp_path):
+    from mlflow.store.tracking.file_store import FileStore
+
+    from pl_ml.tracking.helper import _cause
+
+    monkeypatch.delenv("MLFLOW_ALLOW_FILE_STORE", raising=False)
+    with pytest.raises(Exception, match="filesystem") as refusal:
+        FileStore(str(tmp_path))
+    assert "sqlite:///mlflow.db, or set MLFLOW_ALLOW_FILE_STORE=true" in _cause(refusal.value)
+
+
 @pytest.mark.parametrize(("listening", "cause"), [(False, "cannot be reached"), (True, "does not answer")])
 def test_a_dead_or_silent_server_warns_and_loses_nothing(monkeypatch, cli, listening, cause):
     campaign(40).to_csv("links.csv", index=False)

@@ -137,6 +137,11 @@ def _cause(error: Exception) -> str:
         return "the server does not answer"
     if "Failed to establish a new connection" in text or "Failed to resolve" in text:
         return "the server cannot be reached"
+    if "MLFLOW_ALLOW_FILE_STORE" in text:
+        return (
+            "MLflow no longer takes a plain folder as its store. Set MLFLOW_TRACKING_URI to a database, such as "
+            "sqlite:///mlflow.db, or set MLFLOW_ALLOW_FILE_STORE=true"
+        )
     # An address may hold a password.
     return re.sub(r"//[^/@\s]*@", "//", text.split("\n")[0])[:300].rstrip(".") or type(error).__name__
 
