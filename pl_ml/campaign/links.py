@@ -105,8 +105,13 @@ def _pattern_gain_dbi(table: pd.DataFrame) -> Floats | float:
     return gain_dbi
 
 
-def _warn_of_other_bands(table: pd.DataFrame) -> None:
+def _warn_of_unfit_patterns(table: pd.DataFrame) -> None:
     for file, pattern, rows in patterns_of(table) if "frequency_mhz" in table else ():
+        if pattern.tilt_deg <= -2:  # Some converters turn the vertical cut over.
+            doubt = (
+                "%s aims its beam %g° above the horizon. If it should tilt down, give the maker's own file."
+            )
+            log.warning(doubt, file, -pattern.tilt_deg)
         low_mhz, high_mhz = pattern.band_mhz or (pattern.frequency_mhz or np.nan,) * 2
         used_mhz = table.frequency_mhz[rows]
         if (outside := (used_mhz * SAME_BAND < low_mhz) | (used_mhz > SAME_BAND * high_mhz)).any():
@@ -178,7 +183,7 @@ def make_links(
     for name, least in (("distance_km", SHORTEST_KM), ("tx_height_m", LOWEST_M), ("rx_height_m", LOWEST_M)):
         if name in links:
             links[name] = links[name].clip(lower=least)
-    _warn_of_other_bands(table)
+    _warn_of_unfit_patterns(table)
     _add_levels(links, table, source)
     _add_what_went_unheard(links, table)
 

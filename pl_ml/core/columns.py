@@ -63,6 +63,11 @@ _MISSING = ("", "-", "--", "–", "—", "?", "\\n", *_MISSING_WORDS)
 _YES = ("true", "1", "1.0", "yes", "y", "t", "x", "sim", "si", "sí", "verdadeiro", "verdadero")
 _NO = ("false", "0", "0.0", "no", "n", "f", "não", "nao", "falso", *_MISSING)
 _GROUPED = r"[+-]?\d{1,3}(?:[ \u00a0\u202f]\d{3})+(?:[.,]\d+)?"
+# The words for each axis's positive and negative side. O and L are Portuguese for west and east.
+HEMISPHERES = {
+    "lat": ("n|north|norte", "s|south|sul|sur"),
+    "lon": ("e|l|east|leste|este", "w|o|west|oeste"),
+}
 
 
 def other_forms(name: str) -> list[str]:
@@ -79,10 +84,31 @@ def plain_name(name: object) -> str:
     return re.sub(r"[\s-]+", "_", str(name).strip().lower())
 
 
+def share_of_words(cells: pd.Series, *patterns: str) -> float:
+    """Of the cells that hold letters, the share that are one of these words in lower case."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return 0.0
+    words = labels(cells).str.lower()
+    return float(words.str.fullmatch("|".join(patterns)).sum() / max(words.str.contains("[a-z]").sum(), 1))
+
+
+def _with_angles_parts_numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """The parts of a latitude and of a longitude may share their names, as in Lat,Dir,Lon,Dir."""
+    names = list(table.columns)
+    for i in np.flatnonzero(table.columns.duplicated(keep=False)):
+        if any(share_of_words(table.iloc[:, i], *sides) > 0.75 for sides in HEMISPHERES.values()):
+            names[i] = f"Hemisphere {i + 1} ({names[i]})"
+        elif re.fullmatch(r"(?i)min(ut[eo])?s?|se[cg](ond|undo)?s?", names[i]):
+            names[i] = f"{names[i]} {i + 1}"
+    return table.set_axis(names, axis=1)
+
+
 def name_columns(table: pd.DataFrame, source: str, standard: Iterable[str] = STANDARD) -> pd.DataFrame:
     """Give the `standard` columns their own spelling, whatever their letter case and spaces."""
     wanted = set(standard)
     table = table.rename(columns=lambda name: plain_name(name) if plain_name(name) in wanted else str(name))
+    if table.columns.has_duplicates:
+        table = _with_angles_parts_numbered(table)
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         raise InputError(f"{source} has two columns named {twice!r}. Rename or remove one.")

@@ -146,3 +146,17 @@ def apart_km(lat: Values, lon: Values, other_lat: Values, other_lon: Values) -> 
     a, b, turn = np.radians(lat), np.radians(other_lat), np.radians(other_lon - lon)
     haversine = np.sin((b - a) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(turn / 2) ** 2
     return 2 * EARTH_RADIUS_M / 1000 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+
+
+def coarse_square_deg(lat: Floats, lon: Floats) -> Floats:
+    """The side of the square whose middle stands for each position, or 0 where the position is exact.
+
+    Meshtastic keeps 10 to 19 bits of 1e-7°, so both coordinates become odd multiples of half that side.
+    """
+    finest_half, coarsest_half = 2**12, 2**21
+    place = 1e7 * np.nan_to_num([lat, lon])
+    steps = np.rint(place / finest_half).astype(int)
+    half = finest_half * (steps & -steps)  # The lowest bit that is set.
+    # Logs round to six decimals. Five are allowed only where chance would seldom come so near.
+    near = np.abs(place - finest_half * steps) <= np.clip(half / 640, 5.5, 50.5)
+    return np.where(near.all(axis=0) & (half[0] == half[1]) & (half[0] <= coarsest_half), 2e-7 * half[0], 0.0)

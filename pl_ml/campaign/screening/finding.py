@@ -20,6 +20,7 @@ KINDS = {
     "copied": ("copied from earlier rows", True),
     "drop-outs": ("at points with drop-outs", True),
     "duplicate": ("that repeat an earlier row", False),
+    "coarse-position": ("with a position of reduced precision", False),
     "at-transmitter": ("with the receiver at the transmitter", False),
     "noise-floor": ("piled at the noise floor", False),
     "under-free-space": ("with a loss well under free space", False),

@@ -12,7 +12,7 @@ from pl_ml.campaign.screening.biases import find_biases
 from pl_ml.campaign.screening.finding import KINDS, Finding
 from pl_ml.campaign.screening.levels import level_faults, point_keys
 from pl_ml.campaign.screening.positions import position_faults
-from pl_ml.campaign.screening.relays import relayed
+from pl_ml.campaign.screening.relays import coarsened, relayed
 from pl_ml.campaign.selection import merged, selected
 from pl_ml.core.errors import InputError, check_names
 
@@ -30,7 +30,7 @@ def dropped_kinds(rules: Screening) -> set[str]:
 def find_faults(raw: Campaign) -> list[Finding]:
     """The findings on a campaign's rows as they were read, in the order of `KINDS`."""
     findings = list(position_faults(raw.table, raw.links))
-    findings += relayed(raw.table)
+    findings += [*relayed(raw.table), *coarsened(raw.links)]
     misplaced = np.any([np.zeros(len(raw), bool), *(f.rows for f in findings if KINDS[f.kind][1])], axis=0)
     keys = raw.config.readings.point if raw.config.readings else point_keys(raw.table)
     findings += level_faults(raw.table, raw.links, keys, raw.config.screening.max_std_db, misplaced)
@@ -79,6 +79,8 @@ def screened(campaign: Campaign) -> Campaign:
     dropped = dropped_kinds(raw.config.screening)
     findings = find_faults(raw)
     faults = _rows_by_kind(findings)
+    for coarse in (finding for finding in findings if finding.kind == "coarse-position"):
+        log.warning("%s: in %s rows, %s.", campaign.name, f"{coarse.rows.sum():,}", coarse.message)
     doubts = [f"{rows.sum():,} {KINDS[kind][0]}" for kind, rows in faults.items() if kind not in dropped]
     if doubts:
         log.info("%s: kept rows that `pl-ml check` doubts: %s.", campaign.name, "; ".join(doubts))

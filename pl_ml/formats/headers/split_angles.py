@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pl_ml.core.columns import STANDARD, labels, numbers
+from pl_ml.core.columns import HEMISPHERES, STANDARD, labels, numbers, share_of_words
 from pl_ml.core.errors import InputError
 from pl_ml.formats.headers.values import loose_numbers, sample_of
 
@@ -19,11 +19,6 @@ _PARTS = {
     "seconds": "s|secs?|seconds?|segs?|segundos?",
 }
 _SYMBOLS = {"deg": "[°º]", "sec": "\"|″|”|''", "min": "['′’]"}
-# O and L are Portuguese for west and east.
-_SIDES = {
-    "lat": ("n|north|norte", "s|south|sul|sur"),
-    "lon": ("e|l|east|leste|este", "w|o|west|oeste"),
-}
 _HEMISPHERE = re.compile(r"(ns|sn|ew|we|[el]o|o[el]|northsouth|eastwest)(indicator|flag)?|hem\w*")
 
 
@@ -57,10 +52,20 @@ def _read_name(name: str) -> Name:
     return Name(axis, "", spellings[0][0] + spellings[0][2])
 
 
-def _holds_sides(cells: pd.Series, axis: str) -> bool:
-    if pd.api.types.is_numeric_dtype(cells):
-        return False
-    return bool(labels(sample_of(cells)).str.lower().str.fullmatch("|".join(_SIDES[axis])).any())
+def _share_of_sides(cells: pd.Series, axis: str) -> float:
+    return share_of_words(sample_of(cells), *HEMISPHERES[axis])
+
+
+def _sides_in_step(table: pd.DataFrame, names: dict[str, Name]) -> dict[str, str]:
+    """By angle, a column of any name with its hemisphere, if both axes have one at the same offset: Lat,A,Lon,B."""
+    order = list(names)
+    angles = [i for i, name in enumerate(names.values()) if name.axis and name.part in ("", "degrees")]
+    for step in (1, -1, 2, 3):
+        near = {order[i]: order[i + step] for i in angles if 0 <= i + step < len(order)}
+        sides = {a: b for a, b in near.items() if _share_of_sides(table[b], names[a].axis) > 0.75}
+        if {names[angle].axis for angle in sides} == {"lat", "lon"}:
+            return sides
+    return {}
 
 
 def _companions(table: pd.DataFrame, names: dict[str, Name], main: str) -> dict[str, str]:
@@ -82,7 +87,7 @@ def _companions(table: pd.DataFrame, names: dict[str, Name], main: str) -> dict[
             continue
         named_for_it = name.axis == own.axis and name.owner.startswith(own.owner)
         placed_for_it = not name.axis and _HEMISPHERE.fullmatch(name.owner) and (alone or other in following)
-        if (named_for_it or placed_for_it) and _holds_sides(table[other], own.axis):
+        if (named_for_it or placed_for_it) and _share_of_sides(table[other], own.axis):
             found.setdefault("side", other)
     if "minutes" not in found or (loose_numbers(sample_of(table[main])) % 1 > 0).any():
         return {"side": found["side"]} if "side" in found else {}  # lat_min may also be a least latitude.
@@ -101,7 +106,7 @@ def _joined(table: pd.DataFrame, main: str, axis: str, parts: dict[str, str], so
             degrees, negative = degrees + values.abs() / per_degree, negative | (values < 0)
     if "side" in parts:
         words = labels(table[parts["side"]]).str.lower()
-        north_or_east, south_or_west = (words.str.fullmatch(side) for side in _SIDES[axis])
+        north_or_east, south_or_west = (words.str.fullmatch(side) for side in HEMISPHERES[axis])
         if (wrong := (signed < 0) & north_or_east).any():
             raise InputError(
                 f"{source}, row {wrong.idxmax()}: {main} is negative, but {parts['side']} says north or east. "
@@ -115,11 +120,13 @@ def _joined(table: pd.DataFrame, main: str, axis: str, parts: dict[str, str], so
 def with_whole_angles(table: pd.DataFrame, source: str) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The table with each such angle in its column of degrees; and for each of those, the columns that it took in."""
     names = {name: _read_name(name) for name in table if name not in STANDARD}
+    sides = _sides_in_step(table, names)
     whole, taken = {}, {}
     for main, name in names.items():
         if not name.axis or name.part not in ("", "degrees"):
             continue
-        if (parts := _companions(table, names, main)) and loose_numbers(sample_of(table[main])).notna().any():
+        parts = _companions(table, names, main) | ({"side": sides[main]} if main in sides else {})
+        if parts and loose_numbers(sample_of(table[main])).notna().any():
             whole[main] = _joined(table, main, name.axis, parts, source)
             taken[main] = list(parts.values())
     return table.assign(**whole), taken

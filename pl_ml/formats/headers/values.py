@@ -155,6 +155,8 @@ class Column:
             return "it is from magnetic north, and true north is needed"
         if values.empty:
             return ""
+        if standard.endswith(("_lat", "_lon")) and 0 < values.abs().max() <= 180 * header.scale < 0.01:
+            return "its name says whole numbers to be scaled, but its values look like degrees"
         if standard == "rx_power_dbm" and self._unit_used == "dBm":
             named = header.has("rsrp rscp rssi rxlev rx level signal")
             if values.median() > (30 if self.unit == "dBm" and named else 0):

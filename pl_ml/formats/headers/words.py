@@ -92,7 +92,8 @@ def _without_scale(text: str) -> tuple[str, float]:
     def unit_after(match: re.Match[str]) -> str:
         return UNITS.get(next(iter(_split(text[match.end() :])), ""), "")
 
-    if re.search(r"(?i)lat|lon|lng", text) and (match := re.search(r"(?i)(?:(?<![\d*x])e([5-7])|_i)$", text)):
+    whole = r"(?i)(?:(?<![\d*x])e([5-7])|(?:[ _.-]|(?<=itude)|(?-i:(?<=[a-z])(?=I)))i(?:nt)?)\W*$"
+    if re.search(r"(?i)lat|lon|lng", text) and (match := re.search(whole, text)):
         return rest(match), 10.0 ** -int(match[1] or 7)
     if match := re.search(rf"(?i)({'|'.join(_FRACTIONS)})s?(?:[ _]of[ _]a\b)?", text):
         return rest(match), _FRACTIONS[match[1].lower()]

@@ -23,7 +23,8 @@ def _frequency_mhz(log: Log) -> pd.Series:
     wifi = kind == "WIFI"
     # Older versions call every cell GSM, and give its true technology under AuthMode.
     technology = technologies(log.text("authmode")).mask(wifi, "WIFI")
-    carrier_mhz = frequency_mhz(log.codes("channel"), technology)
+    country = log.text("authmode").str.extract(r";\s*(\d{3})", expand=False).astype(float)  # As in GSM;26201.
+    carrier_mhz = frequency_mhz(log.codes("channel"), technology, country)
     # In other rows than Wi-Fi's, Frequency holds a channel or a class of device.
     stated_mhz = log.codes("frequency")
     carrier_mhz = carrier_mhz.mask(wifi & stated_mhz.between(700, 72_000), stated_mhz)

@@ -24,6 +24,7 @@ from pl_ml.formats.tables.grid import (
     too_many_broken,
     under_header,
 )
+from pl_ml.formats.tables.range_test import mended
 from pl_ml.formats.tables.thousands import grouping_marks, remove_marks
 from pl_ml.formats.text import not_text
 
@@ -117,7 +118,7 @@ def _with_tabs(text: str) -> str:
 
 
 def _tables(file: InputFile, size: int) -> Iterator[pd.DataFrame]:
-    blocks = (unicodedata.normalize("NFC", block) for block in file.blocks(size))
+    blocks = mended(unicodedata.normalize("NFC", block) for block in file.blocks(size))
     text, garbled = _without_nuls(next(blocks, ""), 0, file)
     check_rows(text.count("\n") - 1, file)
     if opening := _OPENING.match(text):
