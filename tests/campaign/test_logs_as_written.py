@@ -73,7 +73,7 @@ def test_a_coarsened_sender_is_found_and_its_true_place_mends_the_fit(caplog):
 
     mended = pl_ml.check(COARSE, constants=RADIO | {"tx_lat": 47.03, "tx_lon": 8.015})
     assert "coarse-position" not in set(mended.findings.kind)
-    links = mended.cleaned
+    links = pl_ml.load_campaign(mended.cleaned).links
     assert links.distance_km.agg(["min", "max"]).tolist() == pytest.approx([0.32, 3.32], abs=0.01)
     exponent = np.polyfit(10 * np.log10(links.distance_km), links.path_loss_db, 1)[0]
     assert exponent == pytest.approx(2.76, abs=0.02)
