@@ -43,7 +43,9 @@ def test_an_rssi_after_the_line_break_goes_back_to_its_packet(header, name):
 
 
 def test_a_range_test_that_three_firmwares_added_to():
-    text = f"{HEADER}\r\n{packet(0)}\n{packet(1)}\n-71,{packet(2)}\n-72,{packet(3)},-73\n{packet(4)},-74\n"
+    text = (
+        f"{HEADER}\r\n{packet(0)}\n{packet(1)}\n  \n-71,{packet(2)}\n-72,{packet(3)},-73\n{packet(4)},-74\n"
+    )
     assert rows(written(text)).rx_power_dbm.fillna(0).tolist() == [0, -71, -72, -73, -74]
 
 

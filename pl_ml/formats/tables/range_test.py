@@ -15,7 +15,7 @@ def mended(blocks: Iterator[str]) -> Iterator[str]:
     if not (header := _HEADER.search(first, endpos=10_000)):
         return chain([first], blocks)
     top, rows, mark = first[: header.end()], first[header.end() :] + "".join(blocks), header[1]
-    late = rf'(?m){mark}?(\n+) *"?(-?\d+)"? *{mark}(?:(?= *"?[\d?]+:)|["{mark} ]*$)'
+    late = rf'(?m){mark}?((?:\n *)+)"?(-?\d+)"? *{mark}(?:(?= *"?[\d?]+:)|["{mark} ]*$)'
     rows, moved = re.subn(late, rf"{mark}\2\1", rows)
     if moved and "rssi" not in header[0].lower():  # Older firmware began the file.
         top = f"{top.rstrip(mark)}{mark}rx rssi"
