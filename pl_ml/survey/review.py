@@ -9,6 +9,7 @@ import pandas as pd
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.campaign.readings import level_column, marked
 from pl_ml.campaign.screening.biases import find_biases
+from pl_ml.campaign.screening.physics import impossibilities
 from pl_ml.campaign.screening.screen import dropped_kinds, find_faults, lacks_budget_for_limit, sound_rows
 from pl_ml.campaign.selection import merged
 from pl_ml.core.columns import POSITIONS, RADIO
@@ -102,7 +103,11 @@ def review(campaign: Campaign, doubtful_columns: Sequence[str] = ()) -> Check:
         kind = "no-terrain" if reason == VOID else "incomplete"
         found.append((kind, ~faulty & (problem == reason).to_numpy(), True, f"the row has {reason}"))
     sound = sound_rows(raw, faults)
-    listed = [
+    # These come first, since the app shows only the first few findings.
+    listed: list[tuple[str, int, bool, str, list[object]]] = [
+        (kind, 0, False, message, []) for kind, message in impossibilities(sound).items()
+    ]
+    listed += [
         (kind, int(rows.sum()), gone, message, raw.table.index[rows].tolist())
         for kind, rows, gone, message in found
     ]

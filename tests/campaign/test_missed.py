@@ -16,7 +16,7 @@ LOST = [20, 21, 22, 60, 150]
 def walk(rows=200, gateway="A", seed=0, **columns):
     """Every packet of a simulated walk north, one each 11 m."""
     sent = np.arange(rows)
-    level_dbm = -110 + np.random.default_rng(seed).normal(0, 3, rows).round(2)
+    level_dbm = (-104 - sent / 16 + np.random.default_rng(seed).normal(0, 3, rows)).round(2)
     usual = {"tx_id": gateway, "tx_lat": 48.0, "tx_lon": 11.0 + seed / 100, "eirp_dbm": 14.0, "fcnt": sent}
     return links(
         **usual | {"rx_lat": 48.01 + sent / 1e4, "rx_lon": 11.0, "rx_power_dbm": level_dbm} | columns

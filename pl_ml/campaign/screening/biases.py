@@ -30,6 +30,7 @@ _FLAT_DB_PER_DECADE = 10.0
 _NEIGHBOURS = 8
 # How far neighbours must agree on their cell, from chance (0) to always (1).
 _AGREEMENT = 0.25
+_HANDOVER_DB = 6.0
 
 
 @dataclass(frozen=True)
@@ -133,12 +134,23 @@ def _serving_only(spots: pd.DataFrame) -> Iterator[Bias]:
         )
 
 
-def _one_cell_a_place(spots: pd.DataFrame) -> bool:
-    """A scanner logs several cells at one fix. A phone does so only where it stands and changes cell."""
-    heard = pd.DataFrame({"place": spots.east_m + 1j * spots.north_m, "tx": spots.tx})
-    place = pd.factorize(heard.place)[0]
-    cell = pd.factorize(heard.tx)[0]
-    return len(heard) > 0 and len(pd.unique(place * len(heard) + cell)) < 1.2 * (place.max() + 1)
+def _one_cell_a_place(heard: pd.Series) -> bool:
+    """A scanner logs several cells at one fix. A phone does so only as it hands over, between cells about as strong."""
+    places = heard.groupby(level="place")
+    unequal = places.max() - places.min() > _HANDOVER_DB
+    return len(heard) < 1.2 * len(unequal) and unequal.sum() < max(_FEWEST_SPOTS, 0.01 * len(unequal))
+
+
+def _keeps_weak_links(heard: pd.Series) -> bool:
+    """A scanner that drops weak links lacks them at the next fix more often than it lacks strong ones."""
+    place, tx = heard.index.codes
+    place_m = heard.index.levels[0].to_numpy().view(float).reshape(-1, 2)
+    if len(heard) < 2 * len(place_m) or len(place_m) < _FEWEST_SPOTS:
+        return False
+    beside = KDTree(place_m).query(place_m, 2)[1][:, 1]
+    kept = pd.MultiIndex.from_arrays([beside[place], tx]).isin(pd.MultiIndex.from_arrays([place, tx]))
+    weak = heard.to_numpy() >= heard.quantile(0.9)
+    return bool(kept[weak].mean() > kept.mean() - 0.02)
 
 
 def _below_noise(campaign: Campaign) -> Iterator[Bias]:
@@ -189,13 +201,15 @@ def _unheard(campaign: Campaign) -> list[Bias]:
     if spots.decades.notna().mean() > 0.5:
         spots = spots.dropna(subset=["decades"])
 
+    heard = readings.assign(place=readings.east_m + 1j * readings.north_m)
+    heard = heard.groupby(["place", "tx"], sort=False).weakness_db.mean()
     biases: list[Bias] = []
     has_misses = marked(table, "missed").any()
     limits = table[table.columns.intersection(["max_path_loss_db", "rx_sensitivity_dbm"])]
-    if level != "field_dbuv_m" and not limits.notna().to_numpy().any():
+    if level != "field_dbuv_m" and not limits.notna().to_numpy().any() and not _keeps_weak_links(heard):
         biases += _cut_off(spots, level)
     on_a_map = "rx_lat" in links or "rx_x" in table
-    if on_a_map and "serving" not in links and not has_misses and _one_cell_a_place(readings):
+    if on_a_map and "serving" not in links and not has_misses and _one_cell_a_place(heard):
         biases += _serving_only(spots)
     if not (has_misses or campaign.config.missed_from) and (
         found := counter_with_gaps(table, campaign.config.device)

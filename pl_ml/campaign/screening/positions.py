@@ -7,8 +7,10 @@ import pandas as pd
 
 from pl_ml.campaign.links import SHORTEST_KM
 from pl_ml.campaign.readings import points, tracks
-from pl_ml.campaign.screening.finding import Finding
+from pl_ml.campaign.screening.finding import KINDS, Finding
+from pl_ml.campaign.screening.fix_quality import poor_fixes
 from pl_ml.campaign.screening.stale_fixes import JUMP_KM, TRACK_STEP_KM, stale_fixes
+from pl_ml.classical.basic import free_space
 from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.geodesy import apart_km
 
@@ -26,11 +28,32 @@ def _remedy(site: tuple[float, float], middle: tuple[float, float]) -> str:
     return "check its coordinates"
 
 
-def _far_sites(links: pd.DataFrame, suspect: pd.Series) -> Iterator[Finding]:
-    """Far beyond its radio horizon from points that lie close together."""
+def _reach_km(links: pd.DataFrame) -> Floats:
     horizon_km = 4.12 * (np.sqrt(links.get("tx_height_m", 30.0)) + np.sqrt(links.get("rx_height_m", 2.0)))
-    beyond = (links.distance_km > np.fmax(_FAR_KM, 4 * horizon_km)) & ~suspect
-    if not beyond.any():
+    return np.fmax(_FAR_KM, 4 * horizon_km)
+
+
+def _placeholders(_: pd.DataFrame, links: pd.DataFrame, suspect: pd.Series) -> Iterator[Finding]:
+    """Far beyond the horizon, and parted from all the nearer fixes by a wide gap."""
+    places = links.loc[~suspect, ["rx_lat", "rx_lon"]]
+    ends = [links.tx_lat, links.tx_lon] if "tx_lat" in links else list(places.drop_duplicates().median())
+    away_km = pd.Series(apart_km(links.rx_lat, links.rx_lon, *ends), links.index).where(~suspect)
+    far = away_km > _reach_km(links)
+    if not far.any() or (away_km.notna() & ~far).sum() < _FEWEST_POINTS:
+        return
+    rising_km = away_km.dropna().sort_values()
+    far &= away_km >= rising_km[far & (rising_km > 5 * rising_km.shift())].min()
+    if {"tx_lat", "path_loss_db", "frequency_mhz"} <= set(links):  # True scatter links are far weaker.
+        far &= ~(links.path_loss_db > free_space(away_km, links.frequency_mhz) + 30)
+    # With no sites, many places far away are a drive in another town.
+    if "tx_lat" in links or len(places[far[places.index]].round(3).drop_duplicates()) <= 3:
+        where = f"{away_km[far].min():,.0f} km or more away, and the rest within {away_km[~far].max():.3g} km"
+        yield Finding("placeholder", far.to_numpy(), f"the position is {where}; trackers with no fix do that")
+
+
+def _far_sites(_: pd.DataFrame, links: pd.DataFrame, suspect: pd.Series) -> Iterator[Finding]:
+    """Far beyond its radio horizon from points that lie close together."""
+    if "tx_lat" not in links or not (beyond := (links.distance_km > _reach_km(links)) & ~suspect).any():
         return
     site = points(links, ["tx_lat", "tx_lon"], "")
     for code in np.unique(site[beyond]):
@@ -96,12 +119,12 @@ def position_faults(table: pd.DataFrame, links: pd.DataFrame) -> Iterator[Findin
     message = "the receiver is far from its site, and near it if the two are exchanged at one end"
     yield Finding("swapped", swapped.to_numpy(), message)
     suspect = suspect | swapped
-    jumps = list(_jumps(table, links, suspect))
-    yield from jumps
-    yield from stale_fixes(table, links, np.any([suspect, *(jump.rows for jump in jumps)], axis=0))
+    for test in (poor_fixes, _jumps, stale_fixes, _far_sites, _placeholders):
+        for finding in list(test(table, links, suspect)):
+            yield finding
+            suspect = suspect | (finding.rows & KINDS[finding.kind][1])
     if "tx_lat" not in links:
         return
-    yield from _far_sites(links, suspect)
     touching = (links.distance_km <= SHORTEST_KM).to_numpy()
     yield Finding("at-transmitter", touching, "the two ends are within 1 m on the ground")
     if "distance_km" in table:

@@ -11,6 +11,7 @@ from pl_ml.campaign.readings import marked
 from pl_ml.campaign.screening.biases import find_biases
 from pl_ml.campaign.screening.finding import KINDS, Finding
 from pl_ml.campaign.screening.levels import level_faults, point_keys
+from pl_ml.campaign.screening.physics import impossibilities
 from pl_ml.campaign.screening.positions import position_faults
 from pl_ml.campaign.screening.relays import relayed
 from pl_ml.campaign.selection import merged, selected
@@ -83,6 +84,6 @@ def screened(campaign: Campaign) -> Campaign:
     if doubts:
         log.info("%s: kept rows that `pl-ml check` doubts: %s.", campaign.name, "; ".join(doubts))
     sound = sound_rows(raw, findings)
-    for bias in find_biases(sound):
-        log.warning("%s: %s.", campaign.name, bias.message)
+    for message in [*impossibilities(sound).values(), *(bias.message for bias in find_biases(sound))]:
+        log.warning("%s: %s.", campaign.name, message)
     return replace(merged(sound, average=True), name=campaign.name, is_screened=True)

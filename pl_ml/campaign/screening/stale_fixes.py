@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from pl_ml.campaign.readings import points
 from pl_ml.campaign.screening.finding import Finding
-from pl_ml.core.arrays import Bools, Floats, Ints
+from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.geodesy import apart_km
 
 JUMP_KM = 0.5
@@ -73,7 +73,7 @@ def _sessions(links: pd.DataFrame) -> Ints:
     return points(keys, list(keys), "")
 
 
-def stale_fixes(table: pd.DataFrame, links: pd.DataFrame, suspect: Bools) -> Iterator[Finding]:
+def stale_fixes(table: pd.DataFrame, links: pd.DataFrame, suspect: pd.Series) -> Iterator[Finding]:
     good = np.flatnonzero(~suspect)
     session = _sessions(links)[good]
     order = np.argsort(session, kind="stable")

@@ -46,7 +46,8 @@ def _looks_like(name: str, sites: bool) -> str:
         by_unit = "a gain or a loss"
     if "factor" in header.words and header.has("antenna"):
         by_unit = "an antenna factor, which gives the gain: 20 log f in MHz, less 29.8, less the factor"
-    return next((looks[term] for term in looks if term in terms), _UNITS.get(header.unit, by_unit))
+    unit = "" if re.search(r"[a-z]{2}w\d", name) else header.unit  # The w of "law73" is no watt.
+    return next((looks[term] for term in looks if term in terms), _UNITS.get(unit, by_unit))
 
 
 def pattern_names(cells: pd.Series) -> list[str]:
