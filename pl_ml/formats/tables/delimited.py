@@ -2,9 +2,11 @@
 
 import csv
 import io
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -12,12 +14,15 @@ import pandas as pd
 
 from pl_ml.core.errors import InputError
 from pl_ml.formats.input_file import InputFile
+from pl_ml.formats.tables.cells import is_number
+from pl_ml.formats.tables.edges import MOST_SETTINGS, cut_line_start, header_under_settings
 from pl_ml.formats.tables.grid import (
     LOOK_AHEAD,
     MOST_ROWS,
     Header,
     check_rows,
     check_rows_ahead,
+    extent,
     find_header,
     note_left_out,
     read_header,
@@ -27,12 +32,16 @@ from pl_ml.formats.tables.grid import (
 from pl_ml.formats.tables.thousands import grouping_marks, remove_marks
 from pl_ml.formats.text import not_text
 
+log = logging.getLogger(__name__)
+
 # A usual row's length, by which a number of rows becomes a size of text.
 _ROW_CHARACTERS = 100
 _TOP_CHARACTERS = 100_000
 _GARBLED = "lines garbled by NUL bytes"
 # Lines that only frame a table: Excel's hint of the separator, and Markdown's fence.
 _OPENING = re.compile(r"\A(sep=.|```\w*)\n")
+# The mark that keeps a spreadsheet from running a cell, as our own files have it.
+_GUARD = r"^'([=+\-@])"
 
 
 def read(file: InputFile) -> dict[str, pd.DataFrame]:
@@ -47,13 +56,21 @@ def parts(file: InputFile, rows: int) -> Iterator[pd.DataFrame]:
     return _tables(file, size) if file.size > size else iter(())
 
 
+def _cells(line: str, mark: str) -> list[str]:
+    return next(csv.reader([line[:_TOP_CHARACTERS]], delimiter=mark), [])
+
+
 def _layout(lines: list[str]) -> tuple[str, int]:
     """The separator and the header's line. Decimal commas split a semicolon table's rows too, but not its header."""
-    found = {
-        mark: find_header([next(csv.reader([line[:_TOP_CHARACTERS]], delimiter=mark), []) for line in lines])
-        for mark in "\t;,|"
-    }
+    rows = {mark: [_cells(line, mark) for line in lines] for mark in "\t;,|"}
+    found = {mark: find_header(rows[mark]) for mark in rows}
     separator = max(found, key=lambda mark: found[mark][1])
+    # With no header, the parts of an address pass for names. The true separator splits all lines, and frees numbers.
+    numbers = {mark: sum(is_number(cell) for row in rows[mark] for cell in row) for mark in rows}
+    best = max("\t;|,", key=numbers.__getitem__)
+    widths = [len(row) for row in rows[best][min(found[best][0], found[separator][0]) :] if row]
+    if best != "," and numbers[best] and min(widths[:-1] or widths) > 2:
+        return best, found[best][0]
     if not found[separator][1]:
         first = next(i for i, line in enumerate(lines) if line.strip())
         for mark in "\t;|":  # With no header, these win over a comma, which may be a decimal mark.
@@ -93,11 +110,22 @@ def _top(text: str, file: InputFile) -> tuple[str, int, Header]:
     if not text or text.isspace():
         raise InputError(f"{file} is empty. It needs a header, with rows under it.")
     blank = text.count("\n", 0, re.match(r"\s*", text).end())  # type: ignore[union-attr]
-    lines = text[: blank + LOOK_AHEAD * _TOP_CHARACTERS].split("\n", blank + 2 * LOOK_AHEAD)
-    separator, above = _layout(lines[: blank + LOOK_AHEAD])
+    lines = text[: blank + LOOK_AHEAD * _TOP_CHARACTERS].split("\n", blank + MOST_SETTINGS)
+    starts = {mark: header_under_settings(lines[blank:-1], partial(_cells, mark=mark)) for mark in "\t;,|"}
+    above, separator = min(((i, mark) for mark, i in starts.items() if i is not None), default=(0, ""))
+    if above > LOOK_AHEAD // 3:
+        above += blank
+        separator = _layout(lines[above : above + LOOK_AHEAD])[0]
+        log.info("%s: skipped the %s lines above the header.", file, f"{above:,}")
+    else:
+        separator, above = _layout(lines[: blank + LOOK_AHEAD])
     top = io.StringIO("\n".join(lines[above : above + LOOK_AHEAD])[:_TOP_CHARACTERS])
     rows = list(islice(csv.reader(top, delimiter=separator, skipinitialspace=separator != "\t"), LOOK_AHEAD))
-    return separator, above, read_header(rows, file)
+    return (
+        separator,
+        above,
+        read_header([[re.sub(_GUARD, r"\1", cell) for cell in row] for row in rows], file),
+    )
 
 
 def _is_aligned_by_spaces(text: str) -> bool:
@@ -130,12 +158,18 @@ def _tables(file: InputFile, size: int) -> Iterator[pd.DataFrame]:
     first = True
     while text:
         following = next(blocks, "")
+        cut = None if following else cut_line_start(text, separator, extent(header.names))
+        if cut is not None:
+            text = text[:cut] + separator * (len(header.names) - 1) + "\n"
         grid = _grid(text, separator, len(header.names), row, file)
+        if "'" in text:
+            grid = grid.apply(lambda column: column.str.replace(_GUARD, r"\1", regex=True))
         whole = first and not following
         table = under_header(
             grid, header, file, decimal_comma=separator != ",", whole=whole, last=not following
         )
         note_left_out(table, garbled, _GARBLED, file)
+        note_left_out(table, [] if cut is None else [row + len(grid)], "a last line that was cut short", file)
         if first:
             marks = grouping_marks(table.head(1000), file)
         remove_marks(table, marks)

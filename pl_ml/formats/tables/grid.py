@@ -57,7 +57,7 @@ def too_many_broken(broken: int, kept: int) -> bool:
     return broken > max(1 if kept else 0, _MOST_BROKEN_SHARE * kept)
 
 
-def _extent(row: list[str]) -> int:
+def extent(row: list[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
 
 
@@ -67,7 +67,7 @@ def find_header(rows: Rows) -> tuple[int, int]:
     usual = Counter(count for count in filled if count).most_common(1)[0][0] if any(filled) else 0
     header = next(i for i, count in enumerate(filled) if count >= min(usual, max(2, 0.6 * usual)))
     # An app may write its own settings first, in lines that are too short to name the columns.
-    extents = list(map(_extent, rows))
+    extents = list(map(extent, rows))
     for later in range(header + 1, len(rows)):
         if extents[later] > max(extents[header:later]):
             below = [row for row, count in zip(rows[later + 1 :], filled[later + 1 :], strict=True) if count]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pl_ml.formats.tables.cells import are_quantities, is_empty, is_number
 
-_LABEL = re.compile(
+TOTAL = re.compile(
     r"(?i)((grand|sub)[ -]?)?(totals?|totais|totale?s?|sum|summe|suma|soma|gesamt|итого|всего|合计|合計|합계"
     r"|average|avg|mean|m[eé]dia|promedio|median|mediana|m[ií]n(imum|imo)?|m[aá]x(imum|imo)?|count"
     r"|st(an)?d(ard)?\.? ?(dev(iation)?)?|desvio[ -]padrão)( (geral|general))?\s*[:.=]?"
@@ -47,7 +47,7 @@ def _is_total(row: list[str], above: pd.DataFrame, whole: bool) -> bool:
             return False
         return all(_sums_up(cell, above.iloc[:, i], labelled=False) for i, cell in numbers.items())
     label = words[0]
-    if not _LABEL.fullmatch(row[label]) or (above.iloc[:, label] == row[label]).any():
+    if not TOTAL.fullmatch(row[label]) or (above.iloc[:, label] == row[label]).any():
         return False
     if are_quantities([cell for cell in recent.iloc[:, label] if cell]) or not whole:
         return True
@@ -65,7 +65,7 @@ def _is_total(row: list[str], above: pd.DataFrame, whole: bool) -> bool:
 def total_rows(table: pd.DataFrame, *, whole: bool) -> list[int]:
     """The numbers of the last rows, if they sum up the rest. A table that is not `whole` cannot be summed."""
     rows = table.tail(min(_MOST_ROWS, max(len(table) - 1, 0))).to_numpy().tolist()
-    labelled = [any(_LABEL.fullmatch(cell) for cell in row) for row in rows]
+    labelled = [any(TOTAL.fullmatch(cell) for cell in row) for row in rows]
     count = min(1, len(rows))
     while count < len(rows) and labelled[-count] and labelled[-count - 1]:
         count += 1

@@ -11,6 +11,7 @@ from pl_ml.core.errors import InputError
 from pl_ml.formats.archives import is_zip, zip_names
 from pl_ml.formats.input_file import InputFile
 from pl_ml.formats.tables.cells import is_number
+from pl_ml.formats.tables.edges import MOST_SETTINGS, header_under_settings
 from pl_ml.formats.tables.grid import LOOK_AHEAD, Rows, check_rows, find_header, read_header, under_header
 from pl_ml.formats.tables.workbook_scan import UNCALCULATED, Range, Scan, cell_name, scan_xls, scan_zipped
 
@@ -53,7 +54,9 @@ def _table(rows: Rows, found: Scan, source: str) -> pd.DataFrame:
     if (blank := next((i for i, row in enumerate(rows) if any(cell.strip() for cell in row)), None)) is None:
         return pd.DataFrame()
     _fill_merged(rows, found.merged)
-    above = blank + find_header(rows[blank : blank + LOOK_AHEAD])[0]
+    above = blank + (header_under_settings(rows[blank : blank + MOST_SETTINGS]) or 0)
+    if above <= blank + LOOK_AHEAD // 3:
+        above = blank + find_header(rows[blank : blank + LOOK_AHEAD])[0]
     header = read_header(rows[above : above + LOOK_AHEAD], source)
     # Beside a heading that is merged down two rows, the lower row holds units, or the parts of wider headings.
     is_tall = any(start[0] <= above == end[0] - 1 for start, end in found.merged)
@@ -73,6 +76,24 @@ def _table(rows: Rows, found: Scan, source: str) -> pd.DataFrame:
     return table
 
 
+def _read_slowly(file: InputFile, scans: dict[str, Scan]) -> dict[str, pd.DataFrame]:
+    from openpyxl import load_workbook
+
+    for name, found in scans.items():
+        found.check_extent(f"{file}, sheet {name}")
+    tables = {}
+    for sheet in load_workbook(io.BytesIO(file.read_bytes()), data_only=True).worksheets:
+        if sheet.sheet_state == "visible":
+            found = scans[sheet.title]
+            spans = sheet.merged_cells.ranges
+            found.merged = [((s.min_row - 1, s.min_col - 1), (s.max_row - 1, s.max_col - 1)) for s in spans]
+            ends = {"max_row": found.last_row + 1, "max_col": found.last_column + 1} if found.filled else {}
+            cells = sheet.iter_rows(values_only=True, **ends)
+            rows = [["" if cell is None else _text(cell) for cell in row] for row in cells]
+            tables[sheet.title] = _table(rows, found, f"{file}, sheet {sheet.title}")
+    return tables
+
+
 def read(file: InputFile) -> dict[str, pd.DataFrame]:
     from python_calamine import (
         CalamineError,
@@ -83,6 +104,7 @@ def read(file: InputFile) -> dict[str, pd.DataFrame]:
     )
 
     tables = {}
+    scans: dict[str, Scan] = {}
     try:
         scans = scan_zipped(file) if is_zip(file) else {}
         raw = file.read_bytes()
@@ -104,7 +126,16 @@ def read(file: InputFile) -> dict[str, pd.DataFrame]:
     except PasswordError as error:
         raise InputError(f"{file} has a password. Save a copy without one.") from error
     except (CalamineError, LookupError, ValueError, SyntaxError) as error:
-        raise InputError(
-            f"{file} is damaged, or is not a workbook. Save it again as .xlsx or CSV."
-        ) from error
+        remedy = "Save it again as .xlsx or CSV"
+        # Without the scan, a formula that was never calculated would pass for an empty cell.
+        if scans and "xl/workbook.xml" in zip_names(file):
+            try:
+                return _read_slowly(file, scans)
+            except InputError:
+                raise
+            except ImportError:
+                remedy += ", or install openpyxl, which may read it"
+            except Exception as second:  # openpyxl has no error class of its own.
+                remedy = f"Nor can openpyxl read it ({second}). {remedy}"
+        raise InputError(f"{file} is damaged, or is not a workbook ({error}). {remedy}.") from error
     return tables

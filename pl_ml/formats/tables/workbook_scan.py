@@ -108,6 +108,7 @@ def _xlsx(archive: zipfile.ZipFile) -> dict[str, Scan]:
     return {
         sheet["name"]: _xlsx_sheet(archive.read(members[f"xl/{targets[sheet['id']]}".lower()]), never)
         for sheet in sheets
+        if sheet.get("id")  # A module of macros is listed as a sheet with no part.
     }
 
 
