@@ -131,6 +131,12 @@ def configure(data: PathLike | pd.DataFrame, sources: Sources) -> tuple[Campaign
     else:
         path = Path(data, "campaign.toml") if Path(data).is_dir() else Path(data)
         source = str(path)
+        if Path(data).is_dir() and not path.exists():
+            logs = sorted(file.name for file in Path(data).glob("[!.]*.*"))[:2] or ["log.csv"]
+            raise InputError(
+                f"{data} is a folder with no campaign.toml. Give one log, or a zip of several; or list them in "
+                f"{path}, as in measurements = {logs}."
+            )
         if path.suffix.lower() == ".toml":
             config = read_toml(path, CampaignConfig, FORMAT)
             files = [path, *config.measurements]

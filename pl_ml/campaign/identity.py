@@ -2,14 +2,18 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from pl_ml.campaign.id_evidence import hidden_columns
 from pl_ml.core.arrays import Ints
 from pl_ml.core.columns import STANDARD
 from pl_ml.formats.cells import (
+    CELL,
+    NETWORK,
+    aliases,
     distinct_cells,
     identity_columns,
     implied_key,
@@ -18,6 +22,7 @@ from pl_ml.formats.cells import (
     kind_of,
     list_key,
     log_key,
+    without_marks,
     without_needless_areas,
 )
 
@@ -55,15 +60,18 @@ class Cells:
 
     def key(self, *, narrower: bool = True) -> list[str]:
         """The kinds that tell a log's cells apart."""
-        if "id" not in self.values:
-            return implied_key(self.values)
-        return log_key(self.values, np.bincount(self.which), self.own, narrower=narrower)
+        rows = np.bincount(self.which)
+        filled = self.values.columns[(self.values != "").any()]
+        first = implied_key(filled)
+        if "id" in filled or ("id" in self.values and not (first and narrower)):
+            return log_key(self.values, rows, self.own, narrower=narrower)
+        key = first and log_key(self.values.assign(id=self.ids(first)), rows, first[-1], narrower=False)
+        return [*(kind for kind in key if kind not in (*first, "id")), *first]
 
     def ids(self, key: Sequence[str]) -> pd.Series:
         """One for each cell. A cell with no id is not named by its area alone."""
-        if "id" not in key:
-            return joined(self.values, key).where(self.values[key[-1]] != "", "")
-        return joined(without_needless_areas(self.values), key).where(self.values["id"] != "", "")
+        values = self.values.assign(id=self.values["id" if "id" in key else key[-1]])
+        return joined(without_needless_areas(values), key).where(values["id"] != "", "")
 
     def spread(self, ids: pd.Series, index: pd.Index) -> pd.Series:
         return pd.Series(ids.astype(str).array.take(self.which), index)
@@ -76,19 +84,29 @@ class Cells:
 def name_log(
     table: pd.DataFrame, id_header: str | None, source: str, key: Sequence[str] | None, *, narrower: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The log with its full ids, and their key if that is more than its own id. A given `key` is followed."""
-    others = {kind for kind, name in identity_columns(table.columns, id_header).items() if name != id_header}
-    if key is not None:
-        key = [kind for kind in key if kind in others or (kind == "id" and "tx_id" in table)]
-    if not others or key in ([], ["id"]):
+    """The log with its full ids, and their key if that is more than its own id. A given `key` is followed.
+
+    In a key, a column that was found by its values is written as kind=header.
+    """
+    more = {kind: name for kind, _, name in (part.partition("=") for part in key or ()) if name in table}
+    marked = Cells.of(table, id_header, more)
+    if key is None and narrower and (own := "id" if "id" in marked.values else "cell") in marked.values:
+        if kind_of(marked.headers[own]) in CELL and set(marked.key()) <= {own, *NETWORK, "area"}:
+            more = hidden_columns(table, "tx_id" if own == "id" else marked.headers[own])
+        marked = Cells.of(table, id_header, more) if more else marked
+    cells = replace(marked, values=without_marks(marked.values, zero=key is None and marked.own != "pci"))
+    kinds = cells.key(narrower=narrower) if key is None else [part.partition("=")[0] for part in key]
+    if not (key := [kind for kind in kinds or ["id"] if kind in cells.values]):
         return table, []
-    cells = Cells.of(table, id_header)
-    key = list(key or cells.key(narrower=narrower))
-    if key in ([], ["id"]):
-        return table, []
-    reason = f", since {cells.headers['id']} alone stands for several cells" if "id" in key else ""
-    log.info("%s: read %s as tx_id%s.", source, cells.describe(key), reason)
-    return table.assign(tx_id=cells.spread(cells.ids(key), table.index)), key
+    ids = cells.ids(key)
+    if count := ((ids == "") & (marked.ids(key) != "")).to_numpy()[cells.which].sum():
+        log.warning("%s: %d rows have no tx_id, but a mark for an unknown cell.", source, count)
+    if key != ["id"]:
+        reason = f", since {cells.headers['id']} alone stands for several cells" if "tx_id" in table else ""
+        reason += ". That is judged by the values; map tx_id under [columns] to overrule it" * bool(more)
+        (log.warning if more else log.info)("%s: read %s as tx_id%s.", source, cells.describe(key), reason)
+    stored = [f"{kind}={more[kind]}" if kind in more else kind for kind in key if key != ["id"]]
+    return table.assign(tx_id=cells.spread(ids, table.index)), stored
 
 
 def name_sites(table: pd.DataFrame, id_header: str | None, source: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -96,7 +114,7 @@ def name_sites(table: pd.DataFrame, id_header: str | None, source: str) -> tuple
 
     A row that repeats another in all that is read is left out.
     """
-    cells = Cells.of(table, id_header, _OF_THE_ANTENNA)
+    cells = Cells.of(table, id_header, _OF_THE_ANTENNA | aliases(table.columns, id_header, sites=True))
     names = cells.values.iloc[cells.which].set_axis(table.index)
     first = ["id"] if "id" in names else implied_key(names)
     if not first:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pl_ml.campaign.identity import Cells
 from pl_ml.core.errors import InputError
-from pl_ml.formats.cells import CELL, MAST, NETWORK, in_order, joined
+from pl_ml.formats.cells import CELL, MAST, NETWORK, aliases, in_order, joined
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ def _candidates(
 
 
 def _best_match(
-    heard: pd.DataFrame, listed: pd.DataFrame, key: Sequence[str]
+    heard: pd.DataFrame, listed: pd.DataFrame, key: Sequence[str], of_a_mast: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """The candidates, and the kinds of the log's columns that they must agree with."""
     common = [kind for kind in _DECIDING if kind in heard and kind in listed]
@@ -91,7 +91,11 @@ def _best_match(
         *product(_OF_A_MAST, _OF_A_MAST),
         ("pci", "pci"),
     ]
-    for by in dict.fromkeys(ways):
+    # One file may name a gateway that the other numbers. A plain id may only count the rows, so it comes last.
+    ours, theirs = (side.filter(regex="^(id|site|sitename|alias .*)$").columns for side in (heard, listed))
+    for by in dict.fromkeys([*ways, *(product(ours, theirs) if of_a_mast else ())]):
+        if by not in ways and len(best):
+            break
         if by[0] in heard and by[1] in listed and _share_values(heard[by[0]], listed[by[1]]):
             found = _candidates(heard, listed, by, binding, shared)
             sure = found.cell.drop_duplicates(keep=False)
@@ -112,12 +116,13 @@ def listed_ids(
     antenna = (
         {"azimuth": "tx_azimuth_deg", "frequency": "frequency_mhz"} if names["id"].duplicated().any() else {}
     )
-    cells = Cells.of(table, id_header, antenna)
+    cells = Cells.of(table, id_header, antenna | aliases(table.columns, id_header, sites=False))
     if not (key := cells.key()):
         return None
     own_ids = cells.ids(key)
     heard = _comparable(cells.values.assign(full=own_ids))
-    found, binding = _best_match(heard, _comparable(names.assign(full=names.index)), key)
+    of_a_mast = cells.own not in CELL and set(key).isdisjoint([*CELL, "pci"])
+    found, binding = _best_match(heard, _comparable(names.assign(full=names.index)), key, of_a_mast)
     if found.empty and "id" not in cells.values and len(names) == 1:
         if (count := own_ids[own_ids != ""].nunique()) > 1:
             log.warning(

@@ -5,7 +5,7 @@ An id is kept as it stands wherever it is enough. Other columns join it only whe
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,14 @@ _NAMES = {
     "radio": "radio(type)?|rat|(network)?tech(nology)?|tecnologia",
     "area": "lac|tac|lactac|taclac|area|(location|tracking)area",
     "rnc": "rnc",
-    "node": "node|[eg]nb|[eg]?nodeb|[eg]node",
+    "node": "node|[egx]nb|nb(?=id)|[egx]?nodeb|[eg]node",
     "site": "site|bts|bs|(base)?station|erb|estacao|estacion|sitio|emplazamiento|tower|torre|mast|gateway|gw",
-    "sitename": "(site|bts|station|node|[eg]nb|[eg]nodeb)name"
+    "sitename": "(site|bts|station|node|[eg]nb|[eg]nodeb|gateway|gw|tower|mast)name"
     "|(nome|nombre)(d[aeo]l?)?(site|sitio|erb|estacao|estacion)",
-    "eci": "eci|nci|e?cgi|ncgi|(raw|long|global|full)(cell|cid|ci)|cellglobal|bssid",
+    "eci": "[enx]ci|e?cgi|ncgi|(raw|long|global|full|eutran?|utran)(cell|cid|ci)|bssid"
+    "|(cell|cid|ci)(id)?(long|global|full)",
     "cellname": "(cell|sector)name|(nome|nombre)(d[aeo]l?)?(celula|celda|setor|sector)",
-    "cell": "(local|short)?(cell|cid|ci)|lcid|celula|celda",
+    "cell": "(local|short)?(cell|cid|ci)|(cell|cid|ci)(id)?(local|short)|lcid|celula|celda",
     "sector": "sector|setor",
     "channel": "(dl)?(e|u|nr)?arfcn(dl)?|bcch|channel|canal",
     "band": "band|banda",
@@ -46,6 +47,10 @@ CELL = ("eci", "cellname", "cell", "sector")
 _MAST_NAMES: tuple[str, ...] = ("site", "node", "sitename")
 # What loggers write for an id that they do not know.
 _UNKNOWN = ("-", "--", "?", "-1", "n/a", "na", "nan", "null", "none", "2147483647", "9223372036854775807")
+_ALL_BITS_SET = "|".join(str(2**bits - 1) for bits in (28, 31, 32, 36, 63, 64))
+_MARK = rf"(?i)unknown|65535|0-0|-\d+|(.*-)?({_ALL_BITS_SET})(\.0)?(-.*)?|0x7?f{{4,}}|7?f{{7,}}"
+# Where a position came from, which apps call its provider.
+_FIX_SOURCE = r"(?i)\b(?:a?gps|gnss|fused|passive)|^(?:network|wi-?fi|manual|ios|android|payload|hdop)$"
 # A greater number holds its node's or its controller's as well.
 _MOST_LOCAL = 65535
 # A phone may log the last cell's area or network for a moment after a handover.
@@ -84,6 +89,14 @@ def identity_columns(headers: Iterable[str], first: str | None = None) -> dict[s
     return {kind: found[kind] for kind in KINDS if kind in found}
 
 
+def aliases(headers: Collection[str], first: str | None, *, sites: bool) -> dict[str, str]:
+    """The further columns that name or number a mast. In a site list, a plain id or name does."""
+    used = [*identity_columns(headers, first).values(), first, "tx_id"]
+    plain = "(gateway|gw).?(eui|mac|label)" + "|id|no|number|name|nome|nombre|label|eui" * sites
+    names = [h for h in headers if h not in used and (kind_of(h) in MAST or re.fullmatch(plain, h.lower()))]
+    return {f"alias {number}": name for number, name in enumerate(names)}
+
+
 def distinct_cells(table: pd.DataFrame, columns: Mapping[str, str]) -> tuple[pd.DataFrame, Ints]:
     """Each combination of these columns' values, as text under their keys; and which of them each row has."""
     which = np.zeros(len(table), np.int64)
@@ -101,8 +114,26 @@ def distinct_cells(table: pd.DataFrame, columns: Mapping[str, str]) -> tuple[pd.
         text = labels(table[name].iloc[rows]).reset_index(drop=True)
         if is_hex(name):
             text = in_decimal(text)
+        if kind == "operator" and text.str.contains(_FIX_SOURCE).any():
+            text = text.str[:0]
         cells[kind] = text if kind == "id" else text.mask(text.str.lower().isin(_UNKNOWN), "")
     return cells, which
+
+
+def without_marks(cells: pd.DataFrame, *, zero: bool) -> pd.DataFrame:
+    """A log's cells, with no id where it has a mark for an unknown one. With `zero`, 0 may be such a mark."""
+    cells = cells.copy()
+    for kind in [kind for kind in ("node", "eci", "cell", "id") if kind in cells]:
+        ids = cells[kind].mask(cells[kind].str.lower().isin(_UNKNOWN) | cells[kind].str.fullmatch(_MARK), "")
+        number = pd.to_numeric(ids, errors="coerce")
+        others = number[number > 0].drop_duplicates()
+        # Cells may be counted from 0 on their mast, or in a campaign. A network's long numbers are not.
+        on_a_mast = (cells.filter(MAST) != "").any(axis=1) & (
+            kind != "node" and others.median() < _MOST_LOCAL
+        )
+        counted = on_a_mast | (not others.median() > max(255, 2 * len(others)))
+        cells[kind] = ids.mask((number == 0) & ~counted & zero, "")
+    return cells
 
 
 def joined(cells: pd.DataFrame, key: Sequence[str]) -> pd.Series:
@@ -149,8 +180,11 @@ def log_key(cells: pd.DataFrame, rows: Ints, own: str | None, *, narrower: bool 
     # Letters and short names repeat from mast to mast, as numbers do. Two masts never share a full name.
     local = _numbered(cells) | (named & (cells["id"].str.len() <= 2)) | (named & (own == "sector"))
     tests = dict.fromkeys(NETWORK[:3] if "mnc" in cells or "plmn" in cells else NETWORK, named)
+    if "pci" in cells and own != "pci" and (cells.pci[named] != "").all():
+        # A cell that operators share, or whose operator is spelt in two ways, keeps its PCI.
+        tests = tests if _merges(cells, rows, ["id"], "pci", named) else {}
     if own not in MAST:
-        tests |= dict.fromkeys(MAST, local)
+        tests |= dict.fromkeys([*MAST, "eci", "cellname"] if narrower and own != "pci" else MAST, local)
     tests |= dict.fromkeys(["rnc", "area"], named)
     if narrower and own in MAST:
         tests |= dict.fromkeys([kind for kind in reversed(CELL) if kind in cells] or ["pci"], named)
@@ -160,6 +194,8 @@ def log_key(cells: pd.DataFrame, rows: Ints, own: str | None, *, narrower: bool 
     for kind, among in tests.items():
         if kind in cells and kind != own and _merges(cells, rows, key, kind, among):
             key.append(kind)
+    if "eci" in key and own not in MAST and (cells.eci[named] != "").all():
+        key.remove("id")  # A full identity holds the local one.
     return in_order(key, own)
 
 

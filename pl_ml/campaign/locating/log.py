@@ -16,7 +16,7 @@ from pl_ml.core.geodesy import centre, east_north_m, from_east_north_m
 from pl_ml.core.progress import track
 
 NO_LEVEL = "no measured level"
-_NODES = ("enodeb", "enodebid", "enb", "enbid", "gnodeb", "gnb", "gnbid", "siteid")
+_NODES = ("enodeb", "enodebid", "enb", "enbid", "gnodeb", "gnb", "gnbid", "xnbid", "siteid")
 _TECHNOLOGIES = ("networktech", "technology", "tech", "rat", "networktype")
 # In these, a logger's node is the controller of many masts.
 _OLDER = r"(?i)[23]G|GSM|EDGE|GPRS|UMTS|CDMA|HS[DU]?PA"
