@@ -54,6 +54,10 @@ def hidden_columns(table: pd.DataFrame, id_header: str) -> dict[str, str]:
         is_label = not header.unit and header.terms <= {"id", "aside", "serving", "site", "station", "mast"}
         # Smaller numbers count laps and floors, and greater ones are dates.
         is_node = is_label and 100 <= pairs.number.median() < 2**24 and not re.search(_NOT_A_MAST, name)
-        if (is_node or kind_of(name) == "pci") and pairs.cell.median() < 256 and _lie_apart(rows):
+        if (
+            (is_node or kind_of(name) == "pci")
+            and pairs.cell.median() < 256
+            and _lie_apart(rows[rows.cell > 0])
+        ):
             found.setdefault("node", name)
     return found

@@ -132,6 +132,8 @@ def without_marks(cells: pd.DataFrame, *, zero: bool) -> pd.DataFrame:
             kind != "node" and others.median() < _MOST_LOCAL
         )
         counted = on_a_mast | (not others.median() > max(255, 2 * len(others)))
+        if "pci" in cells:  # A 0 with another cell's PCI is that cell.
+            counted &= on_a_mast | ~cells.pci.isin(set(cells.pci[number > 0]) - {""})
         cells[kind] = ids.mask((number == 0) & ~counted & zero, "")
     return cells
 

@@ -81,6 +81,11 @@ def test_a_whole_last_row_stays(text):
     assert read(text).id.tolist() == ["A", "B"]
 
 
+def test_settings_may_hold_numbers():
+    table = read("Channel;1300;5\n" * 90 + "time;lat;lon;PCI;EARFCN;RSRP\n" + "1;47,1;8,1;7;1300;-90\n" * 30)
+    assert table.RSRP.tolist() == ["-90"] * 30
+
+
 def test_readings_above_a_second_header_are_not_settings():
     with pytest.raises(pl_ml.InputError, match=r"Give each row as many cells|more cells than the header"):
         read("d,loss\n" + "1.5,120\n" * 90 + "lat,lon,d,loss\n" + "47,8,1.5,120\n" * 30)

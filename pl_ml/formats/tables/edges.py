@@ -28,7 +28,8 @@ def header_under_settings(lines: Sequence[Any], cells: Callable[[Any], list[str]
             below = [row for row in map(cells, lines[i + 1 : i + 4]) if any(map(is_number, row))]
             if below and 2 * extent(below[0]) > usual:
                 return i
-        readings += len(_VALUE.findall("\t".join(row))) > 1
+        values = len(_VALUE.findall("\t".join(row)))
+        readings += values > (max(1, usual // 3) if row and is_name(row[0]) and len(row) > 1 else 1)
         if readings > max(i / 2, 10 * _SAMPLE):
             break
     return None

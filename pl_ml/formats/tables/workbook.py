@@ -77,7 +77,7 @@ def _table(rows: Rows, found: Scan, source: str) -> pd.DataFrame:
 
 
 def _read_slowly(file: InputFile, scans: dict[str, Scan]) -> dict[str, pd.DataFrame]:
-    from openpyxl import load_workbook
+    from openpyxl import load_workbook  # type: ignore[import-untyped]
 
     for name, found in scans.items():
         found.check_extent(f"{file}, sheet {name}")
