@@ -113,3 +113,9 @@ def test_a_workbook_that_the_fast_reader_refuses_is_read_by_the_other(monkeypatc
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(pl_ml.InputError, match=r"\(Expecting .*install openpyxl"):
         read_table(Path("log.xlsx"))
+
+
+@pytest.mark.parametrize("odd", ["  \n", '0;47;8;"Mill\nLane, Town";1\n'])
+def test_an_odd_line_hides_no_semicolons(odd):
+    rows = "".join(f"{i};47;8;Mill Lane, Town, Shire;1\n" for i in range(8))
+    assert set(read(rows + odd + rows)["2"]) == {"47"}

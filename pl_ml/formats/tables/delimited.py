@@ -68,8 +68,8 @@ def _layout(lines: list[str]) -> tuple[str, int]:
     # With no header, the parts of an address pass for names. The true separator splits all lines, and frees numbers.
     numbers = {mark: sum(is_number(cell) for row in rows[mark] for cell in row) for mark in rows}
     best = max("\t;|,", key=numbers.__getitem__)
-    widths = [len(row) for row in rows[best][min(found[best][0], found[separator][0]) :] if row]
-    if best != "," and numbers[best] and min(widths[:-1] or widths) > 2:
+    widths = [len(row) for row in rows[best][min(found[best][0], found[separator][0]) :] if extent(row)]
+    if best != "," and numbers[best] and min(widths[0], sorted(widths)[len(widths) // 5]) > 2:
         return best, found[best][0]
     if not found[separator][1]:
         first = next(i for i, line in enumerate(lines) if line.strip())
