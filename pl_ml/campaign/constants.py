@@ -17,6 +17,9 @@ from pl_ml.terrain.downloads.auto import AUTO_LAYERS
 
 log = logging.getLogger(__name__)
 
+# Among a campaign's declared values: that its level is an RSRP or RSCP, so that a model predicts with the same power.
+LEVEL_KEY = "level_kind"
+
 
 def typed_constants(constants: Mapping[str, Scalar], source: str, folder: Path) -> dict[str, Any]:
     check_names("standard column", constants, STANDARD, source)
@@ -34,7 +37,7 @@ def _filled(table: pd.DataFrame, name: str, value: Any) -> Any:
 
 
 def _inheritable(table: pd.DataFrame, defaults: Mapping[str, Scalar]) -> list[str]:
-    own = ("crs", "device", CELL_KEY, AUTO_LAYERS, "route", "link", *OF_THE_LOG)
+    own = ("crs", "device", CELL_KEY, LEVEL_KEY, AUTO_LAYERS, "route", "link", *OF_THE_LOG)
     names = [name for name in defaults if name not in table and name not in own]
     names = [name for name in names if table.columns.intersection(other_forms(name)).empty]
     # A transmitter in another place inherits nothing from the one that was declared.
@@ -58,7 +61,3 @@ class Stated(NamedTuple):
     overrides: Mapping[str, Any]
     constants: Mapping[str, Any]
     defaults: Mapping[str, Scalar]
-
-    def applied_to(self, table: pd.DataFrame) -> pd.DataFrame:
-        table = fill_in(table, self.constants).assign(**self.overrides)
-        return fill_in(table, {name: self.defaults[name] for name in _inheritable(table, self.defaults)})

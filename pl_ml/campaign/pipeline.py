@@ -6,6 +6,7 @@ Screening is the last step. It runs apart, in `screening.screen`, because only t
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.campaign.config import Sources, TerrainSources, check_keywords, configure
-from pl_ml.campaign.constants import Stated, fill_in, inherited, typed_constants
+from pl_ml.campaign.constants import LEVEL_KEY, Stated, fill_in, inherited, typed_constants
 from pl_ml.campaign.heights import with_mast_heights
 from pl_ml.campaign.identity import CELL_KEY, FROM_THE_ROWS, name_log, name_sites
 from pl_ml.campaign.links import make_links
@@ -26,13 +27,14 @@ from pl_ml.campaign.selection import merged, selected
 from pl_ml.campaign.sheets import Sheet, is_site_list, read_sheets, stacked
 from pl_ml.campaign.sites import (
     UNLISTED,
+    SiteList,
     join_sites,
     narrow,
     read_sites,
     station_columns,
     with_dummy_receivers,
-    with_patterns_tilt,
 )
+from pl_ml.campaign.tilts import TILT_PARTS, with_tilt_part, with_whole_tilt
 from pl_ml.core.arrays import Bools
 from pl_ml.core.columns import OF_THE_LOG, TARGETS, all_forms, other_forms, plain_name, require, typed
 from pl_ml.core.errors import InputError
@@ -149,9 +151,15 @@ class Reader:
             defaults,
         )
         self._stated_names = {*self.config.constants, *self._stated.overrides}
-        self._sites = read_sites(self.config, self.source, self._stated)
+        # A model keeps the kind of level that it learned. Otherwise the first table tells it.
+        self._level = str(defaults.get(LEVEL_KEY, "")) if defaults.keys() - {CELL_KEY} else None
         self._terrain: Terrain | None = None
         self._first_reading: dict[str, str] = {}
+
+    @cached_property
+    def _sites(self) -> SiteList | None:
+        """Read after the log, whose level decides which of the list's powers counts."""
+        return read_sites(self.config, self.source, self._stated, self._level or "")
 
     def load(self, *, whole: bool = True) -> Campaign:
         """All the rows at once, selected and merged as the campaign.toml asks."""
@@ -162,7 +170,7 @@ class Reader:
 
     def sheets_of_sites(self) -> list[Sheet]:
         """The `measurements`, if they are a site list. Otherwise none."""
-        if self._sites is not None or self._stated_names & {"tx_lat", "tx_x"}:
+        if self.config.transmitters is not None or self._stated_names & {"tx_lat", "tx_x"}:
             return []
         sheets = list(read_sheets(self.data, self.config, self.source))
         return sheets if is_site_list(sheets[0], self.config.columns) else []
@@ -194,7 +202,10 @@ class Reader:
             unread.update(sheet.table.attrs.get("left_out", {}))
             # 1. Give the columns their standard names and units.
             mapping = self._first_reading or config.columns
-            table, mapped = standardise(sheet.table, sheet.origin, mapping, sites=site_list, settled=settled)
+            table, mapped = standardise(
+                sheet.table, sheet.origin, mapping, sites=site_list, settled=settled, level=self._level
+            )
+            self._level = table.attrs.pop("level") or self._level
             if part:
                 self._first_reading = fixed_mapping(table, mapped, mapping)
             if sheet.route is not None and "route" not in table:
@@ -202,7 +213,7 @@ class Reader:
             # 2. Convert the cells to numbers and labels.
             label = sheet.origin if sheet.label in tables else sheet.label
             table = typed(table, sheet.origin, sheet.folder, guess=not part)
-            tables[label] = with_patterns_tilt(table, mapped, sheet.origin, self._stated)
+            tables[label] = with_tilt_part(table, mapped)
         table = stacked(tables, source)
         # 3. Give each row the id of its own cell.
         key: list[str] = []
@@ -219,6 +230,8 @@ class Reader:
         table, declared, unlisted, left_out = self._join(table, part)
         if key:
             declared[CELL_KEY] = ",".join(key)
+        if self._level:
+            declared[LEVEL_KEY] = self._level
         # 5. Take the noise out of the levels, empty those of missed rows, and add the rows that the log lacks.
         if not (self._predicting or site_list):
             if config.add_snr:
@@ -290,6 +303,9 @@ class Reader:
         servers = self._sites.values.drop(columns=all_forms(*self._stated.overrides), errors="ignore")
         if "tx_height_asl_m" in table and "tx_height_m" in campaign.table:
             servers = servers.assign(tx_height_m=self.listed_sites().table.tx_height_m.to_numpy())
+        servers, points = (each.drop(columns=TILT_PARTS, errors="ignore") for each in (servers, points))
+        if "tx_tilt_deg" in servers:
+            servers = servers.assign(tx_tilt_deg=self.listed_sites(whole=False).table.tx_tilt_deg.to_numpy())
         servers = servers.rename_axis("tx_id" if self._sites.named else None)
         # Only what does not come from the first site is kept.
         stated = {name: table[name] for name in table.columns.difference([*servers, "tx_id"], sort=False)}
@@ -317,9 +333,9 @@ class Reader:
             table, unlisted = join_sites(table, sites, source, overrides, part=part)
         # --set replaces a quantity in whichever form the tables state it.
         replaced = [form for name in overrides for form in other_forms(name) if form not in overrides]
-        table = table.drop(columns=replaced, errors="ignore")
+        table = table.drop(columns=replaced + TILT_PARTS * ("tx_tilt_deg" in overrides), errors="ignore")
         stated = {name: value for name, value in stated.items() if name not in replaced}
-        table = fill_in(table, inherited(table, defaults, source))
+        table = with_whole_tilt(fill_in(table, inherited(table, defaults, source)), source)
         if config.device:
             require(table, [config.device], source)
         named = {

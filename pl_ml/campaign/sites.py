@@ -1,7 +1,7 @@
 """The table of transmitters, and joining it to the measurements."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +13,11 @@ from pl_ml.campaign.constants import Stated
 from pl_ml.campaign.identity import name_sites
 from pl_ml.campaign.links import PATTERNS
 from pl_ml.campaign.readings import marked
+from pl_ml.campaign.tilts import LISTED_TOTAL, with_tilt_part
 from pl_ml.core.arrays import Bools
 from pl_ml.core.columns import STANDARD, TARGETS, YES_OR_NO, all_forms, numbers, plain_name, require, typed
 from pl_ml.core.errors import InputError, check_names
-from pl_ml.formats.antennas import patterns_of
 from pl_ml.formats.headers import standardise
-from pl_ml.formats.headers.words import read_header
 from pl_ml.formats.tables import read_table
 from pl_ml.formats.toml_files import Scalar
 
@@ -75,21 +74,6 @@ def _keyed(table: pd.DataFrame, id_header: str | None, origin: str) -> SiteList:
     )
 
 
-def with_patterns_tilt(
-    table: pd.DataFrame, mapped: Mapping[str, str], source: str, stated: Stated
-) -> pd.DataFrame:
-    """`tx_tilt_deg` is the total. Where only the mechanical tilt is listed, the pattern file has the rest."""
-    header = read_header(mapped.get("tx_tilt_deg", ""))
-    if not header.has("mechanical") or header.has("electrical total"):
-        return table
-    electrical_deg = np.zeros(len(table))
-    for _, pattern, rows in patterns_of(stated.applied_to(table).drop(columns="tx_tilt_deg")):
-        electrical_deg[rows] = pattern.tilt_deg
-    if electrical_deg.any():
-        log.info("%s: added each pattern file's electrical tilt to %s.", source, header.name)
-    return table.assign(tx_tilt_deg=table.tx_tilt_deg + electrical_deg)
-
-
 def _warn_of_gaps(values: pd.DataFrame, origin: str) -> None:
     """A power or a gain that only some sites have was more likely forgotten than meant."""
 
@@ -107,8 +91,8 @@ def _warn_of_gaps(values: pd.DataFrame, origin: str) -> None:
             log.warning("%s: %r has %s.%s", origin, lacking.idxmax(), gap, others)
 
 
-def read_sites(config: CampaignConfig, source: str, stated: Stated) -> SiteList | None:
-    """The campaign's transmitters, with the overrides applied."""
+def read_sites(config: CampaignConfig, source: str, stated: Stated, level: str) -> SiteList | None:
+    """The campaign's transmitters, with the overrides applied, and the power that goes with the kind of `level`."""
     folder = Path(source).parent
     if config.transmitters is None:
         if config.overrides:
@@ -117,9 +101,9 @@ def read_sites(config: CampaignConfig, source: str, stated: Stated) -> SiteList 
             )
         return None
     if isinstance(given := config.transmitters, Path):
-        table, mapped = standardise(
-            read_table(given, config.encoding), str(given), config.transmitter_columns, sites=True
-        )
+        table = read_table(given, config.encoding)
+        level = level if stated.overrides.keys().isdisjoint(_POWERS) else ""
+        table, mapped = standardise(table, str(given), config.transmitter_columns, sites=True, level=level)
         sites = _keyed(typed(table, str(given), given.parent), mapped.get("tx_id"), str(given))
     else:
         origin = f"{source}, [[transmitters]]"
@@ -136,8 +120,11 @@ def read_sites(config: CampaignConfig, source: str, stated: Stated) -> SiteList 
         changes = _keyed(entries, None, origin).values
         check_names("transmitter", changes.index, values.index, origin)
         values = changes.replace("", np.nan).combine_first(values).loc[values.index]
-    values = with_patterns_tilt(values, mapped, sites.origin, stated)
-    values.update(changes.filter(["tx_tilt_deg"]))  # An override's tilt is a total already.
+    values = with_tilt_part(values, mapped, LISTED_TOTAL)
+    if "tx_tilt_deg" in changes:  # An override's tilt is a total already.
+        values[LISTED_TOTAL] = changes.tx_tilt_deg.reindex(values.index).fillna(
+            values.get(LISTED_TOTAL, np.nan)
+        )
     _warn_of_gaps(values, sites.origin)
     return sites._replace(values=values)
 

@@ -97,10 +97,15 @@ def find_column(table: pd.DataFrame, name: str, source: str) -> str:
     return spellings[plain_name(name)]
 
 
-def require(table: pd.DataFrame, names: Iterable[str], source: str) -> None:
+def require(table: pd.DataFrame, names: Iterable[str], source: str, site_list: object = None) -> None:
+    """A column that describes the transmitter is asked of the `site_list`, if that is a file's path."""
     if missing := [name for name in names if name not in table]:
+        section = "columns"
+        of_sites = [name for name in missing if name.startswith(("tx_", "frequency")) and name != "tx_id"]
+        if of_sites and isinstance(site_list, Path):
+            source, section, missing = str(site_list), "transmitter_columns", of_sites
         raise InputError(
-            f"{source} has no column {' or '.join(missing)}. Add it, map it under [columns] in a "
+            f"{source} has no column {' or '.join(missing)}. Add it, map it under [{section}] in a "
             f"campaign.toml, or give a constant with --set {missing[0]}=VALUE."
         )
 
@@ -180,6 +185,11 @@ def numbers(
         wrong &= np.isinf(values) | (wrong.mean() > _GLITCH_SHARE)
     if wrong.any():
         row = wrong.idxmax()
+        if np.isinf(values[row]):
+            raise InputError(
+                f"{source}, row {row}, column {cells.name}: {cells[row]} is infinite. Write a finite number, or "
+                "leave the cell empty if it marks a missing value."
+            )
         latitude = meaning.endswith("_lat")
         suspect = "whether latitude and longitude are swapped" if latitude else "the unit and the sign"
         raise InputError(

@@ -167,7 +167,7 @@ def build_features(campaign: Campaign, names: Sequence[str]) -> FeatureTable:
     if not (usable := (problem == "").to_numpy()).all():
         links = links[usable]
     if builders:
-        require(links, RADIO, campaign.source)
+        require(links, RADIO, campaign.source, campaign.config.transmitters)
     if builders and len(links):
         built, lost = _build_all(campaign, links, builders)
         rows = np.flatnonzero(usable)

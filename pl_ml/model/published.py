@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import pl_ml.classical  # noqa: F401  (fills the catalogue)
-from pl_ml.campaign.links import has_patterns, require_sites
+from pl_ml.campaign.links import PATTERNS, has_patterns, require_sites
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.campaign.located import Located
 from pl_ml.classical.catalogue import FORMULAS
@@ -21,6 +22,9 @@ from pl_ml.model.unused import report_unused, used_by_formula, without_unused
 
 log = logging.getLogger(__name__)
 
+# As `auto` takes them.
+_USUAL_WIDTH_DEG, _USUAL_HEIGHT_DEG = 65.0, 10.0
+
 
 class Published:
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
@@ -29,6 +33,7 @@ class Published:
         self.name, self.parameters = name, choose(parameters, formula.parameters, name, name)
         self.declared: dict[str, Any] = {}
         self.located: Located | None = None
+        self._told_of_sectors = False
         for notice in formula.notices(self.parameters):
             log.warning("%s: %s.", name, notice)
         if formula.always_fitted and (unfitted := [key for key in formula.fit if key not in self.parameters]):
@@ -37,10 +42,36 @@ class Published:
                 "%s is not fitted to your campaign here: it uses %s %s.", name, origin, " and ".join(unfitted)
             )
 
+    def with_usual_sectors(self, links: pd.DataFrame) -> pd.DataFrame:
+        """An antenna with an azimuth and no pattern gets a usual sector's beamwidths."""
+        if "tx_azimuth_deg" not in links:
+            return links
+        given = links.reindex(columns=["tx_azimuth_deg", "tx_tilt_deg", *PATTERNS])
+        unfiled = given.tx_pattern.isna() | (given.tx_pattern == "")
+        bare = given.tx_azimuth_deg.notna() & given.tx_beamwidth_h_deg.isna() & unfiled
+        aimable = {"bearing_deg", *RADIO} <= set(links)
+        if bare.any() and not self._told_of_sectors:
+            self._told_of_sectors = True
+            log.warning(
+                "An antenna with an azimuth and no beamwidth is taken as a sector 65° wide, and 10° high if it has "
+                "a tilt. Give tx_beamwidth_h_deg, which is 360 for an omnidirectional one, or tx_pattern."
+                if aimable
+                else "The sectors radiate evenly all round. To aim them, give both ends' positions and heights."
+            )
+        if not aimable:
+            return links
+        tilted = bare & given.tx_tilt_deg.notna() & given.tx_beamwidth_v_deg.isna()
+        return links.assign(
+            tx_beamwidth_h_deg=given.tx_beamwidth_h_deg.mask(bare, _USUAL_WIDTH_DEG),
+            tx_beamwidth_v_deg=given.tx_beamwidth_v_deg.mask(tilted, _USUAL_HEIGHT_DEG),
+        )
+
     def forecast(self, campaign: Campaign) -> Forecast:
         formula, chosen = FORMULAS[self.name], self.parameters
         require_sites(campaign.links, campaign.source)
-        require(campaign.links, [column for column in formula.inputs if column in RADIO], campaign.source)
+        needed = [column for column in formula.inputs if column in RADIO]
+        require(campaign.links, needed, campaign.source, campaign.config.transmitters)
+        campaign = replace(campaign, links=self.with_usual_sectors(campaign.links))
         if formula.needs_profile and not campaign.terrain.has_profiles:
             raise InputError(
                 f"{self.name} cannot run: {formula.lacks((), chosen)}. Supply that, or choose another model."

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pl_ml.campaign.config import Sources
 from pl_ml.campaign.identity import CELL_KEY, FROM_THE_ROWS
-from pl_ml.campaign.links import SHORTEST_KM, has_patterns
+from pl_ml.campaign.links import SHORTEST_KM
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.located import Located
 from pl_ml.campaign.pipeline import Reader, load_with_defaults
@@ -179,7 +179,7 @@ def load_sites(data: Data | None, sources: Sources, predictor: Predictor) -> Sit
         campaign = _from_table(Path(data), sources, predictor)
     source = campaign.source
     links = campaign.links.drop(columns=["rx_ground_m", "path_loss_db"], errors="ignore")
-    require(links, ["tx_lat", "tx_lon", *RADIO[:2]], source)
+    require(links, ["tx_lat", "tx_lon", *RADIO[:2]], source, campaign.config.transmitters)
     if campaign.terrain.table is not None:
         raise InputError(
             "a table of profiles holds only its own paths, and none to new places. Give --dem instead."
@@ -194,10 +194,8 @@ def load_sites(data: Data | None, sources: Sources, predictor: Predictor) -> Sit
         low_m, high_m = (0, np.inf) if isinstance(predictor, Published) else predictor.ranges["rx_height_m"]
         links["rx_height_m"] = height_m = float(np.clip(_USUAL_RX_M, low_m, high_m))
         log.info("The receiver is %g m above the ground; --set rx_height_m=VALUE changes that.", height_m)
-    if isinstance(predictor, Published) and "tx_azimuth_deg" in links and not has_patterns(links):
-        log.warning(
-            "%s: the sectors radiate evenly all round. Give tx_beamwidth_h_deg or tx_pattern.", source
-        )
+    if isinstance(predictor, Published):
+        links = predictor.with_usual_sectors(links)
     ids = links.tx_id if "tx_id" in links else [""] * len(links)
     names = pd.Series([name or f"site {i + 1}" for i, name in enumerate(ids)])
     if names.duplicated().any():

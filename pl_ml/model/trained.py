@@ -289,7 +289,12 @@ def conformed(campaign: Campaign, model: Model) -> Campaign:
             if n in model.columns and n in campaign.table and not model.located
         }
     )
-    require(pd.DataFrame(columns=[*links, *campaign.table]), model.columns, campaign.source)
+    require(
+        pd.DataFrame(columns=[*links, *campaign.table]),
+        model.columns,
+        campaign.source,
+        campaign.config.transmitters,
+    )
     report_untrained(model.layers, campaign.terrain)
     terrain = campaign.terrain.only(model.layers)
     report_unused({model.name: terrain.layers - set(model.info.get("unused_layers", ()))}, terrain)

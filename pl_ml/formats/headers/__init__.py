@@ -1,7 +1,7 @@
 """Reading columns by the meaning and the unit of their headers.
 
 `words` splits a header, `meanings` says what the words stand for, `values` converts a column and tests the guess,
-and `choosing` decides between columns.
+`choosing` decides between columns, and `rivals` weighs the level and the power once more.
 """
 
 import logging
@@ -14,9 +14,11 @@ import pandas as pd
 
 from pl_ml.core.columns import NUMBERS, STANDARD, TARGETS, find_column, name_columns, plain_name
 from pl_ml.core.errors import InputError
+from pl_ml.formats.headers.channel_columns import from_channels
 from pl_ml.formats.headers.choosing import Chooser, share_rows, total
 from pl_ml.formats.headers.kind_columns import by_kind
 from pl_ml.formats.headers.record import Reading, note
+from pl_ml.formats.headers.rivals import POWERS, match_power, name_rival_levels, reference_level
 from pl_ml.formats.headers.split_angles import with_whole_angles
 from pl_ml.formats.headers.unit_columns import unit_beside
 from pl_ml.formats.headers.units import units_of
@@ -108,10 +110,12 @@ def standardise(
     *,
     sites: bool = False,
     settled: Collection[str] = (),
+    level: str | None = None,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Add a standard column for each that `mapping` names or that is recognised; and tell which they were.
 
-    A log's format gives its columns first, except those that are mapped, present or `settled`.
+    A log's format gives its columns first, except those that are mapped, present or `settled`. The power is
+    matched to the kind of `level`, such as RSRP. That is the table's own by default, and is left in its `attrs`.
     """
     attrs = table.attrs
     comma = bool(attrs.get("decimal_comma"))
@@ -136,6 +140,13 @@ def standardise(
         chosen["tx_pattern"] = [Column("tx_pattern", table[name], source, comma)]
     chooser = Chooser(shown, source, sites, comma, chosen, settled)
     chooser.choose()
+    if not sites and "rx_power_dbm" not in (*mapping, *given):
+        name_rival_levels(chooser)
+    if level is None:
+        read = [c.name for c in chosen.get("rx_power_dbm", ())] + [c.how for c in known if c.name in TARGETS]
+        level = "" if sites or chooser.has("path_loss_db", "field_dbuv_m") else reference_level(read or shown)
+    spread = match_power(chooser, level if set(POWERS).isdisjoint(settled) else "", mapping)
+    channels = [] if "frequency_mhz" in (*table, *chosen, *settled) else from_channels(shown)
 
     added = {}
     said = []
@@ -152,7 +163,9 @@ def standardise(
         else:
             added[standard] = columns[0].cells
         said.append(_said(standard, columns, joined))
-    said += [column.how for column in known]
+    added |= spread
+    table = table.assign(**{column.name: column.values for column in channels})
+    said += [column.how for column in (*known, *channels)]
     if said:
         log.info("%s: read %s.", source, ", ".join(said))
     warnings = _warnings(chooser)
@@ -163,6 +176,7 @@ def standardise(
     outdated = [*added, *(standard for standard, columns in chosen.items() if not columns)]
     table = table.rename(columns={name: f"{name}_original" for name in outdated}).assign(**added)
     table.attrs["decimal_comma"] = attrs.get("decimal_comma")
+    table.attrs["level"] = level
     # An app's format gives nothing that is settled, so it may hold more than the table shows.
     present = frozenset(STANDARD).intersection([*table, *(settled if known else ())])
     note(Reading(source, sites, names | dict(mapping), present, warnings))

@@ -1,5 +1,6 @@
 """Choosing, for each standard column, among the user's columns that could serve."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -31,6 +32,8 @@ _SILENT_IF_ABSENT = (
 _FIRST = ("tx_lat", "rx_lat", "frequency_mhz", *TARGETS, "tx_ground_m", "tx_height_m", "eirp_dbm", "erp_dbm")
 _TALLEST_MAST_M = 100
 _STRONGEST_PHONE_DBM = 33
+_WEAKEST_MAST_DBM = 9
+_USUAL_LORA_DBM = 14
 _MOST_POWER_STEPS = 8  # LoRaWAN has eight.
 
 
@@ -74,13 +77,12 @@ class Chooser:
     def choose(self) -> None:
         taken = {column.name for columns in self.chosen.values() for column in columns}
         offers: dict[str, list[tuple[Rule, Column]]] = {standard: [] for standard in _FIRST}
-        for name in self.table:
-            if name in (*STANDARD, *taken) or names_a_unit(name):
-                continue
-            if rule := meaning(read_header(name), self.sites):
-                unit = unit_beside(self.table, name)
-                column = Column(rule.standard, self.table[name], self.source, self.decimal_comma, unit)
-                offers.setdefault(rule.standard, []).append((rule, column))
+        names = [name for name in self.table if name not in (*STANDARD, *taken) and not names_a_unit(name)]
+        plain = filter(None, (meaning(read_header(name), self.sites, wide=True) for name in names))
+        wide = not self.has("tx_id") and all(rule.standard not in TARGETS for rule in plain)
+        for name in names:
+            if rule := meaning(read_header(name), self.sites, wide=wide):
+                offers.setdefault(rule.standard, []).append((rule, self.column(rule.standard, name)))
         for standard, candidates in offers.items():
             if not candidates:
                 continue
@@ -88,11 +90,19 @@ class Chooser:
                 self._note_repeats(standard, [column for _, column in candidates])
             elif standard not in NUMBERS:
                 self.chosen[standard] = [max(candidates, key=lambda offer: offer[0].rank)[1]]
-            elif columns := self._best(standard, self._sound(standard, candidates)):
+            elif columns := self.best(standard, self._sound(standard, candidates)):
                 self.chosen[standard] = columns
 
-    def _has(self, *names: str) -> bool:
-        return any(name in self.table or self.chosen.get(name) for name in names)
+    def has(self, *names: str) -> bool:
+        return any(self.chosen.get(name, name in self.table) for name in names)
+
+    def column(self, standard: str, name: str) -> Column:
+        unit = "" if name == standard else unit_beside(self.table, name)
+        return Column(standard, self.table[name], self.source, self.decimal_comma, unit)
+
+    def columns(self, standard: str) -> list[Column]:
+        """Those that give a standard column which the table `has`."""
+        return self.chosen.get(standard) or [self.column(standard, standard)]
 
     def _cells(self, standard: str) -> pd.Series:
         return self.chosen[standard][0].cells if self.chosen.get(standard) else self.table[standard]
@@ -101,12 +111,12 @@ class Chooser:
         if standard in self.chosen or standard in self.table:
             return True
         if standard in TARGETS:
-            return self._has(*TARGETS)
+            return self.has(*TARGETS)
         if standard.endswith(("_x", "_y")):
-            return self._has(f"{standard[:2]}_lat")
+            return self.has(f"{standard[:2]}_lat")
         if standard == "snr_db":
             return any(column.header.has("rsrp rscp rxlev") for column in self.chosen.get("rx_power_dbm", ()))
-        others = [name for name in other_forms(standard) if self._has(name)]
+        others = [name for name in other_forms(standard) if self.has(name)]
         if standard in ("erp_dbm", "tx_height_asl_m"):  # These fill the gaps of the usual form.
             return any(loose_numbers(sample_of(self._cells(name))).notna().all() for name in others)
         return bool(others) and standard != "tx_height_m"
@@ -118,18 +128,16 @@ class Chooser:
             self.repeats.update(column.name for column in columns)
         elif standard.endswith(("_lat", "_lon", "_x", "_y", "_mhz", "_km", "snr_db", "route")):
             return
-        elif used := [name for name in all_forms(standard) if self._has(name)]:
+        elif used := [name for name in all_forms(standard) if self.has(name)]:
             self.unused |= {column.name: f"{self._cells(used[0]).name} is used instead" for column in columns}
 
     def _doubt(self, rule: Rule, column: Column) -> str:
         if column.doubt:
             return column.doubt
-        if (
-            rule.rank == SITE_HEIGHT
-            and not self._has("tx_ground_m")
-            and column.values.max() > _TALLEST_MAST_M
-        ):
+        if rule.rank == SITE_HEIGHT and not self.has("tx_ground_m") and column.values.max() > _TALLEST_MAST_M:
             return "it is more likely the ground's height than the antenna's"
+        if self.sites and _under_dbm(column, column.sample.max(), _WEAKEST_MAST_DBM):
+            return f"{column.sample.max():g} is too little for a mast in dBm, and may be in watts"
         if not self.sites and column.may_be_an_amplifier:
             return "it is more likely an amplifier's gain than the antenna's"
         if (
@@ -142,7 +150,7 @@ class Chooser:
         return ""
 
     def _is_the_phones(self, power: Column) -> bool:
-        keys = [sample_of(self._cells(n)) for n in ("tx_id", "tx_lat", "frequency_mhz") if self._has(n)]
+        keys = [sample_of(self._cells(n)) for n in ("tx_id", "tx_lat", "frequency_mhz") if self.has(n)]
         if power.sample.empty:
             return False
         values_dbm = sample_of(power.values)
@@ -150,7 +158,7 @@ class Chooser:
         steps = values_dbm.groupby(groups, dropna=False).nunique().max()
         cellular = any(c.header.has("rsrp rscp rxlev") for c in self.chosen.get("rx_power_dbm", ()))
         weak = values_dbm.median() <= _STRONGEST_PHONE_DBM
-        if weak and self._has("rx_power_dbm") and steps > (1 if cellular else _MOST_POWER_STEPS):
+        if weak and self.has("rx_power_dbm") and steps > (1 if cellular else _MOST_POWER_STEPS):
             return True
         if steps > 1 and weak:
             self.cautions.append(
@@ -193,19 +201,21 @@ class Chooser:
             return False
         if standard == "frequency_mhz":
             return rule.rank >= 1
-        if standard in _BUDGET and self._has(*all_forms("eirp_dbm")):
+        if standard in _BUDGET and self.has(*all_forms("eirp_dbm")):
             return False
         return self.sites and standard in _SILENT_IF_ABSENT
 
-    def _best(self, standard: str, offers: list[tuple[Rule, Column]]) -> list[Column]:
+    def best(self, standard: str, offers: list[tuple[Rule, Column]]) -> list[Column]:
         if not offers:
             return []
 
+        if standard == "rx_power_dbm":
+            offers = _likeliest_levels(offers)
+
         def specific(offer: tuple[Rule, Column]) -> tuple[float, bool, bool]:
             rule, column = offer
-            plain = column.header.terms <= {"rsrp", "rx", "power"} and standard == "rx_power_dbm"
             return (
-                rule.rank + 0.75 * plain,
+                rule.rank + 0.75 * (column.header.terms == {"rsrp"}),
                 "csi" not in column.header.words,
                 "aside" not in column.header.terms,
             )
@@ -275,22 +285,44 @@ class Chooser:
 
     def _caution(self, rule: Rule, column: Column) -> None:
         """Say so where a reading is likely, but not sure."""
-        if rule.rank == SITE_HEIGHT and not self._has("tx_ground_m"):
+        if rule.rank == SITE_HEIGHT and not self.has("tx_ground_m"):
             taken = "the antenna's height above the ground. If it is the ground's, map it to tx_ground_m"
         elif rule.standard == "tx_height_asl_m" and rule.rank < 2:
             taken = "the antenna's height above sea level. If it is above the ground, map it to tx_height_m"
         elif rule.rank < 0:
             taken = f'{rule.standard} on part of its name. If it is not, write {rule.standard} = ""'
-        elif rule.standard == "tx_power_dbm" and not column.unit and _could_be_watts(column.sample):
-            taken = f'dBm. If it is in watts, write tx_power_w = "{column.name}"'
+        elif _could_be_watts(column):
+            taken = f'dBm. If it is in watts, write {rule.standard.removesuffix("dbm")}w = "{column.name}"'
         else:
             return
         self.cautions.append(f"column {column.name} is taken as {taken} under {self.section}.")
 
 
-def _could_be_watts(values: pd.Series) -> bool:
-    """Whether the values are all ratings of common amplifiers."""
-    return bool(len(values) and values.isin([10, 20, 40, 60]).all())
+def _likeliest_levels(offers: list[tuple[Rule, Column]]) -> list[tuple[Rule, Column]]:
+    """One that varies beats a placeholder; a cell's own beats the whole channel's; the first of a list, the rest."""
+
+    def merit(offer: tuple[Rule, Column]) -> tuple[bool, bool]:
+        column = offer[1]
+        return column.sample.nunique() > 1 or 0 < len(column.cells) < 10, column.header.has("rsrp rscp")
+
+    top = max(map(merit, offers))
+    lists: dict[str, tuple[Rule, Column]] = {}
+    for offer in sorted(offers, key=lambda offer: [int(n) for n in re.findall(r"\d+", offer[1].name)]):
+        if merit(offer) == top:
+            lists.setdefault(re.sub(r"\d+", "0", offer[1].name), offer)
+    return list(lists.values())
+
+
+def _under_dbm(column: Column, value: float, least_dbm: float) -> bool:
+    """Whether a power with no unit is this weak, and could be in watts."""
+    bare = column.standard in ("tx_power_dbm", "eirp_dbm") and not column.unit
+    return bare and not column.header.has("pilot ss") and column.sample.min() >= 0 and 0 < value < least_dbm
+
+
+def _could_be_watts(column: Column) -> bool:
+    """Whether the values are weak for dBm, or all ratings of common amplifiers."""
+    rated = column.standard == "tx_power_dbm" and column.sample.isin([10, 20, 40, 60]).all()
+    return _under_dbm(column, column.sample.median(), np.inf if rated else _USUAL_LORA_DBM)
 
 
 def _is_empty(cells: pd.Series) -> bool:

@@ -29,6 +29,7 @@ _OF_A_SITE = "tx|site|station|cell|mast"
 _RADIO = f"{_FIXED} downlink output peak total centre"
 _BEAM = f"{_FIXED} width angle bw"
 _READING = "rx mobile serving cell level signal strength power downlink"
+_PILOTS = f"{_READING} ss pilot rscp rxlev"
 # This rank is for a height that is as often the ground's as the antenna's.
 SITE_HEIGHT = 0.5
 
@@ -47,7 +48,8 @@ _ANTENNA = (
     Rule("frequency_mhz", 1, "frequency", f"{_FIXED} centre output"),
     Rule("eirp_dbm", 1, "eirp", f"{_RADIO} power radiated effective isotropic"),
     Rule("eirp_dbm", 1, "power isotropic", f"{_RADIO} radiated effective"),
-    Rule("eirp_dbm", 0, "eirp pilot", f"{_RADIO} power"),
+    Rule("eirp_dbm", 0, "eirp pilot|ss", f"{_RADIO} power"),
+    Rule("erp_dbm", 0, "erp pilot|ss", f"{_RADIO} power"),
     Rule("erp_dbm", 1, "erp", f"{_RADIO} power radiated effective"),
     Rule("erp_dbm", 1, "power radiated effective", _RADIO),
 )
@@ -82,7 +84,7 @@ _SITES = (
     Rule("tx_beamwidth_h_deg", 0, "bw antenna|angle", _BEAM),
     Rule("tx_beamwidth_h_deg", 0, "width cell", "angle"),
     Rule("tx_azimuth_deg", 0, "direction", f"{_FIXED} angle beam"),
-    Rule("tx_power_dbm", 0, "power pilot|peak", f"{_RADIO} level"),
+    Rule("tx_power_dbm", 0, "power pilot|ss|peak", f"{_RADIO} level"),
     Rule("tx_power_dbm", 2, "power tx", f"{_RADIO} level"),
     Rule("tx_power_dbm", 1, "power", f"{_RADIO} level"),
     Rule("rx_gain_dbi", 1, "gain mobile", "antenna rx"),
@@ -134,11 +136,13 @@ _LOGS = (
     Rule("path_loss_db", 2, "loss path", "total"),
     Rule("path_loss_db", 1, "loss"),
     Rule("field_dbuv_m", 1, "field", f"{_READING} electrical"),
-    Rule("rx_power_dbm", 10, "rx power", "signal level"),
-    Rule("rx_power_dbm", 9, "rsrp serving", f"{_READING} ss"),
-    Rule("rx_power_dbm", 8.5, "rsrp ss", _READING),
-    Rule("rx_power_dbm", 8, "rsrp", _READING),
-    Rule("rx_power_dbm", 7, "rscp", f"{_READING} pilot"),
+    Rule("rx_power_dbm", 9, "rsrp serving", _PILOTS),
+    Rule("rx_power_dbm", 8.5, "rsrp ss", _PILOTS),
+    Rule("rx_power_dbm", 8, "rsrp", _PILOTS),
+    Rule("rx_power_dbm", 7.5, "rscp serving", _PILOTS),
+    Rule("rx_power_dbm", 7, "rscp", _PILOTS),
+    Rule("rx_power_dbm", -1, "rsrp|rscp", f"{_PILOTS} rssi antenna station site centre peak total beam band"),
+    Rule("rx_power_dbm", 6.8, "rx power", "signal level"),
     Rule("rx_power_dbm", 6.5, "rxlev sub", _READING),
     Rule("rx_power_dbm", 6, "rxlev", f"{_READING} pilot"),
     # A LoRa radio also reports the RSSI of the empty channel.
@@ -172,6 +176,8 @@ def _terms(header: Header, sites: bool) -> frozenset[str]:
         return terms | {"field"}
     if terms <= {"aside"} and header.unit == "dBm" and not sites:
         return terms | {"power"}
+    if sites and header.unit == "dBm" and terms - {"aside", "tx"} == {"pilot"}:
+        return terms | {"power"}
     only_loses = header.has("feeder") and not any(word.startswith(_MAY_BE_GAINS) for word in header.words)
     if sites and header.unit == "dB" and only_loses:
         return terms | {"loss"}
@@ -181,8 +187,11 @@ def _terms(header: Header, sites: bool) -> frozenset[str]:
     return terms
 
 
-def meaning(header: Header, sites: bool) -> Rule | None:
-    """The rule that a header's words fit. With words that we do not know, it ranks below every other."""
+def meaning(header: Header, sites: bool, *, wide: bool = False) -> Rule | None:
+    """The rule that a header's words fit. With words that we do not know, it ranks below every other.
+
+    A table that may be `wide` has a column of readings for each station.
+    """
     terms = _terms(header, sites)
     rule = next((rule for rule in (_SITES if sites else _LOGS) if rule.fits(terms)), None)
     if rule is None or not header.strange:
@@ -194,5 +203,6 @@ def meaning(header: Header, sites: bool) -> Rule | None:
         first_known = next((i for i, word in enumerate(header.words) if word not in header.strange), 0)
         numbered = any(word.isdigit() for word in header.strange)
         tolerated = header.has("rsrp rscp rssi") and first_known == len(header.strange) and not numbered
+        tolerated |= header.has("rsrp rscp") and not wide
     only_remark = header.remark and all(word in header.remark.lower() for word in header.strange)
     return rule._replace(rank=rule.rank - 100) if tolerated or only_remark else None

@@ -215,7 +215,8 @@ class Column:
         cells = self.cells
         if standard in ("tx_azimuth_deg", "tx_beamwidth_h_deg") and not pd.api.types.is_numeric_dtype(cells):
             cells = cells.replace(
-                [c for c in cells.dropna().unique() if str(c).lower().startswith("omni")], ""
+                [c for c in cells.dropna().unique() if str(c).lower().startswith("omni")],
+                "" if "azimuth" in standard else "0",
             )
         if self._suffix:
             meaning = f"value_{self._suffix}"
@@ -223,8 +224,10 @@ class Column:
             # A cell may repeat the unit that it is read in, but no other.
             meaning = standard if self._unit_used == units_of(standard)[0] else "value"
         raw = numbers(cells, self.source, decimal_comma=self.decimal_comma, meaning=meaning)
+        # An empty beamwidth beside an azimuth would be taken for a sector's.
+        no_beam = 360 if standard == "tx_beamwidth_h_deg" else np.nan
         if not self.how_converted:
-            return raw.mask(raw == 0) if "beamwidth" in standard else raw
+            return raw.mask(raw == 0, no_beam) if "beamwidth" in standard else raw
         values = raw * self.header.scale
         if self.unit in CODES:
             values = values.where(values.between(*CODES[self.unit]))
@@ -239,7 +242,7 @@ class Column:
             # Screening knows a fill value only as the logger wrote it. Scaled, -999 is a true -99.9.
             filled = raw.isin(FILL_VALUES) & ((self.header.scale == 1) | ~values.between(*NUMBERS[standard]))
             values = values.mask(filled, raw)
-        return values.mask(values == 0) if "beamwidth" in standard else values
+        return values.mask(values == 0, no_beam) if "beamwidth" in standard else values
 
     def check_limits(self) -> None:
         """Refuse an impossible value under the user's own name for the column."""

@@ -44,7 +44,7 @@ _TERMS = {
     "loss": "loss losses perda perdas perdida perdidas attenuation atten atenuacao atenuacion",
     "path loss": "pl",
     "rsrp": "rsrp referencesignalreceivedpower",
-    "rscp": "rscp",
+    "rscp": "rscp receivedsignalcodepower",
     "rxlev": "rxlev",
     "rssi": "rssi rss rsl",
     "level": "level lev lvl nivel",
@@ -84,7 +84,9 @@ _TERMS = {
     "centre": "center centre central centro carrier channel operating portadora canal operacao operacion",
     "peak": "max maximum peak boresight maxima maximo",
     "output": "output input out pa rf radio conducted nominal rated saida salida",
-    "pilot": "rs referencesignal pilot cpich bcch piloto",
+    "pilot": "rs crs referencesignal refsignal pilot cpich pcpich bcch piloto perre persubcarrier "
+    "sinaldereferencia senaldereferencia",
+    "pilot power": "epre referencepower refpower",
     "radiated": "radiated radiada irradiada",
     "effective": "effective equivalent efetiva efectiva equivalente aparente",
     "isotropic": "isotropic isotropically isotropica isotropicamente",
@@ -98,10 +100,10 @@ _TERMS = {
     "conexoes conexion conexiones acoplador acessorios accesorios "
     "outras adicionais adicional diversas linea otras insercion adicionales guiadeonda latiguillo",
     "system": "system sistema",
-    "serving": "serving serv srv servidora servidor pcell pcc primary",
+    "serving": "serving serv srv servidora servidor pcell pcc primary active activeset",
     "packet": "packet pkt pacote paquete",
     "sub": "sub",
-    "ss": "ss ssb",
+    "ss": "ss ssb sss pbch pbchblock",
     "id": "id identity identifier name code number num nome nombre codigo cod numero",
     "file": "file arquivo archivo",
     # Words that change nothing
@@ -113,6 +115,7 @@ _TERMS = {
     "": "of the in at de da do das dos del la na no nos em en and to",
     # Words that make it another quantity
     "other": "bandwidth larguradebanda anchodebanda neighbor neighbour neighbors neighbours neighboring nbr "
+    "neigh adjacent monitored "
     "ncell nb scell scc secondary detected vizinha vecina predicted prediction pred estimated simulated model "
     "modelled expected calculated calc previsto prevista predito estimado estimada error err accuracy "
     "uncertainty std stdev sd sigma deviation variance delta diff offset min minimum minima minimo threshold "

@@ -13,6 +13,7 @@ _LONGEST = max(map(len, _KNOWN))
 _MOST_CHARACTERS = 200
 _PIECE = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _BRACKET = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_FIRST_OF_A_LIST = re.compile(r"\[[01]\]|\([01]\)|#[01]\b")  # As drive-test tools export them.
 _TEN = r"(?:10+|0[.,]0*1|1e[-+]?\d|10\^-?\d)(?![\d.,])"
 _FRACTIONS = {"tenth": 0.1, "decimo": 0.1, "decima": 0.1, "hundredth": 0.01, "centesimo": 0.01}
 _PER = re.compile(
@@ -138,7 +139,7 @@ def read_header(name: str) -> Header:
     text = _PER.sub(" ", text)
     text = re.sub(r"(?i)[(\[]\s*in\s*[)\]]", " inches ", text)
     text = re.sub(r"[(\[]ms[)\]]", " delta ", text)  # A time, and not a mobile station.
-    text = re.sub(r"\[[01]\]", " all ", text)  # The first of a list, in drive-test exports.
+    text = _FIRST_OF_A_LIST.sub(" all ", text)
     text, scale = _without_scale(text)
     # "Loss (900 MHz)" tells where it was measured, and no unit.
     text = re.sub(r"(?i)(?<![a-z\d.])(?!3\s*db)\d+(?:[.,]\d+)?[ _]?(?:[kmg]hz|k?m)(?![a-z])", " all ", text)
