@@ -79,9 +79,10 @@ def _positions(table: pd.DataFrame, crs: str, source: str, whole: bool) -> pd.Da
     )
 
 
-def require_sites(links: pd.DataFrame, source: str) -> None:
+def require_sites(links: pd.DataFrame, source: str, site_list: object = None) -> None:
     """Refuse a log with no site list, where none can be estimated."""
     if "distance_km" not in links:
+        require(links, POSITIONS[:2] if site_list else (), source, site_list)
         raise InputError(
             f"{source} has no column tx_lat or tx_lon. Add them, or give a site list with --transmitters; "
             "`pl-ml locate` estimates one."

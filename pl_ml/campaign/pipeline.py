@@ -26,6 +26,7 @@ from pl_ml.campaign.screening.snr import with_snr_added
 from pl_ml.campaign.selection import merged, selected
 from pl_ml.campaign.sheets import Sheet, is_site_list, read_sheets, stacked
 from pl_ml.campaign.sites import (
+    TILT_PARTS,
     UNLISTED,
     SiteList,
     join_sites,
@@ -33,8 +34,9 @@ from pl_ml.campaign.sites import (
     read_sites,
     station_columns,
     with_dummy_receivers,
+    with_tilt_part,
+    with_whole_tilt,
 )
-from pl_ml.campaign.tilts import TILT_PARTS, with_tilt_part, with_whole_tilt
 from pl_ml.core.arrays import Bools
 from pl_ml.core.columns import OF_THE_LOG, TARGETS, all_forms, other_forms, plain_name, require, typed
 from pl_ml.core.errors import InputError
@@ -159,7 +161,7 @@ class Reader:
     @cached_property
     def _sites(self) -> SiteList | None:
         """Read after the log, whose level decides which of the list's powers counts."""
-        return read_sites(self.config, self.source, self._stated, self._level or "")
+        return read_sites(self.config, self.source, self._stated.overrides, self._level or "")
 
     def load(self, *, whole: bool = True) -> Campaign:
         """All the rows at once, selected and merged as the campaign.toml asks."""
@@ -253,6 +255,8 @@ class Reader:
         config = self.config
         source = self.source
         # 6. Work out each link's geometry, budget and loss.
+        if whole and "distance_km" not in table and ("tx_lat" in table) != ("tx_lon" in table):
+            require(table, ["tx_lat", "tx_lon"], source, config.transmitters)
         links = make_links(table, declared, source, whole=whole, part=part)
         if "tx_height_asl_m" in table:
             table = with_mast_heights(table, links, self._terrain_of(links), declared, source, required=whole)

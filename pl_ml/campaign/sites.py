@@ -1,7 +1,7 @@
 """The table of transmitters, and joining it to the measurements."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.campaign.config import CampaignConfig
-from pl_ml.campaign.constants import Stated
 from pl_ml.campaign.identity import name_sites
 from pl_ml.campaign.links import PATTERNS
 from pl_ml.campaign.readings import marked
-from pl_ml.campaign.tilts import LISTED_TOTAL, with_tilt_part
 from pl_ml.core.arrays import Bools
 from pl_ml.core.columns import STANDARD, TARGETS, YES_OR_NO, all_forms, numbers, plain_name, require, typed
 from pl_ml.core.errors import InputError, check_names
+from pl_ml.formats.antennas import patterns_of
 from pl_ml.formats.headers import standardise
+from pl_ml.formats.headers.words import read_header
 from pl_ml.formats.tables import read_table
 from pl_ml.formats.toml_files import Scalar
 
@@ -33,6 +33,8 @@ _GAINS = all_forms("tx_gain_dbi")
 _OF_THE_ANTENNA = (*_GAINS, "tx_loss_db", "tx_tilt_deg", "tx_azimuth_deg", *PATTERNS)
 
 UNLISTED = "no entry in the table of transmitters"
+# These columns last only until the log and the list are joined.
+TILT_PARTS = _MECHANICAL, _ELECTRICAL, _TOTAL = ["<mechanical tilt>", "<electrical tilt>", "<total tilt>"]
 
 
 class SiteList(NamedTuple):
@@ -74,6 +76,26 @@ def _keyed(table: pd.DataFrame, id_header: str | None, origin: str) -> SiteList:
     )
 
 
+def with_tilt_part(table: pd.DataFrame, mapped: Mapping[str, str], otherwise: str = "") -> pd.DataFrame:
+    """The tilt once more, under the name of the part that its header says it is."""
+    kinds = read_header(mapped.get("tx_tilt_deg", "")).terms & {"mechanical", "electrical", "total"}
+    part = _MECHANICAL if kinds == {"mechanical"} else _ELECTRICAL if kinds == {"electrical"} else otherwise
+    return table.assign(**{part: table.tx_tilt_deg}) if part and "tx_tilt_deg" in table else table
+
+
+def with_whole_tilt(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    """`tx_tilt_deg` is the total. A mechanical tilt gains the other table's electrical one, or the pattern file's."""
+    if _MECHANICAL in table:
+        parts = table.reindex(columns=TILT_PARTS)
+        for _, pattern, rows in patterns_of(table.drop(columns="tx_tilt_deg")):
+            parts.loc[rows & parts[_ELECTRICAL].isna(), _ELECTRICAL] = pattern.tilt_deg
+        whole_deg = parts[_TOTAL].fillna(parts[_MECHANICAL] + parts[_ELECTRICAL])
+        if (whole_deg - table.tx_tilt_deg).any():
+            log.info("%s: added each antenna's electrical tilt to its mechanical one.", source)
+        table = table.assign(tx_tilt_deg=whole_deg.fillna(table.tx_tilt_deg))
+    return table.drop(columns=TILT_PARTS, errors="ignore")
+
+
 def _warn_of_gaps(values: pd.DataFrame, origin: str) -> None:
     """A power or a gain that only some sites have was more likely forgotten than meant."""
 
@@ -91,7 +113,7 @@ def _warn_of_gaps(values: pd.DataFrame, origin: str) -> None:
             log.warning("%s: %r has %s.%s", origin, lacking.idxmax(), gap, others)
 
 
-def read_sites(config: CampaignConfig, source: str, stated: Stated, level: str) -> SiteList | None:
+def read_sites(config: CampaignConfig, source: str, settled: Collection[str], level: str) -> SiteList | None:
     """The campaign's transmitters, with the overrides applied, and the power that goes with the kind of `level`."""
     folder = Path(source).parent
     if config.transmitters is None:
@@ -101,9 +123,8 @@ def read_sites(config: CampaignConfig, source: str, stated: Stated, level: str) 
             )
         return None
     if isinstance(given := config.transmitters, Path):
-        table = read_table(given, config.encoding)
-        level = level if stated.overrides.keys().isdisjoint(_POWERS) else ""
-        table, mapped = standardise(table, str(given), config.transmitter_columns, sites=True, level=level)
+        table, mapping = read_table(given, config.encoding), config.transmitter_columns
+        table, mapped = standardise(table, str(given), mapping, sites=True, settled=settled, level=level)
         sites = _keyed(typed(table, str(given), given.parent), mapped.get("tx_id"), str(given))
     else:
         origin = f"{source}, [[transmitters]]"
@@ -120,11 +141,9 @@ def read_sites(config: CampaignConfig, source: str, stated: Stated, level: str) 
         changes = _keyed(entries, None, origin).values
         check_names("transmitter", changes.index, values.index, origin)
         values = changes.replace("", np.nan).combine_first(values).loc[values.index]
-    values = with_tilt_part(values, mapped, LISTED_TOTAL)
+    values = with_tilt_part(values, mapped, _TOTAL)
     if "tx_tilt_deg" in changes:  # An override's tilt is a total already.
-        values[LISTED_TOTAL] = changes.tx_tilt_deg.reindex(values.index).fillna(
-            values.get(LISTED_TOTAL, np.nan)
-        )
+        values[_TOTAL] = changes.tx_tilt_deg.reindex(values.index).fillna(values.get(_TOTAL, np.nan))
     _warn_of_gaps(values, sites.origin)
     return sites._replace(values=values)
 

@@ -153,7 +153,7 @@ def void_rows(campaign: Campaign, among: Bools) -> Bools:
 
 def build_features(campaign: Campaign, names: Sequence[str]) -> FeatureTable:
     """Run the named builders, and take the named columns of the user's table."""
-    require_sites(campaign.links, campaign.source)
+    require_sites(campaign.links, campaign.source, campaign.config.transmitters)
     for name in names:
         _check(campaign, name)
     builders = {name: builder for name in names if (builder := find_builder(name))}

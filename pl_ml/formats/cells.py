@@ -55,7 +55,7 @@ _STALE_ROWS = 4
 def kind_of(header: object) -> str | None:
     """What a column tells about a cell, by its name."""
     text = unicodedata.normalize("NFKD", str(header).lower()).encode("ascii", "ignore").decode()
-    bare = re.sub(r"[\W_]", "", text)
+    bare = re.sub(r"[\W_]", "", text).replace("ecellid", "eci")
     if "c/i" in text:  # A ratio of powers, and no cell identity.
         return None
     for before in (_BEFORE, f"{_BEFORE}cell{_BEFORE}"):  # As in "Serving Cell PCI".

@@ -68,7 +68,7 @@ class Published:
 
     def forecast(self, campaign: Campaign) -> Forecast:
         formula, chosen = FORMULAS[self.name], self.parameters
-        require_sites(campaign.links, campaign.source)
+        require_sites(campaign.links, campaign.source, campaign.config.transmitters)
         needed = [column for column in formula.inputs if column in RADIO]
         require(campaign.links, needed, campaign.source, campaign.config.transmitters)
         campaign = replace(campaign, links=self.with_usual_sectors(campaign.links))

@@ -242,7 +242,7 @@ def _warn_of_other_terrain(terrain: Terrain, model: Model) -> None:
 
 def conformed(campaign: Campaign, model: Model) -> Campaign:
     """The campaign with the terrain and antennas that the model knows. Refuses one that lacks an input."""
-    require_sites(campaign.links, campaign.source)
+    require_sites(campaign.links, campaign.source, campaign.config.transmitters)
     lacking = set(model.layers) - campaign.terrain.layers
     if missing := [layer for layer in LAYERS if layer in lacking]:
         wanted = [LAYERS[layer] for layer in missing if _IMPLIED_BY.get(layer) not in missing]

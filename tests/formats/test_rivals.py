@@ -156,7 +156,7 @@ def test_a_saved_reading_and_a_model_keep_the_reference_signals_power(cli, sites
     assert cli("check", *given, "--write", "campaign.toml").exit_code == 0
     campaign = pl_ml.load_campaign("campaign.toml")
     assert campaign.links.path_loss_db.min() == pytest.approx(108, abs=0.05)
-    model = pl_ml.train(campaign, "log-distance")
+    model = pl_ml.train(campaign, model="log-distance")
     predicted = model.predict(campaign.table[["Latitude", "Longitude"]], transmitters=POWERS / sites)
     assert (predicted.predicted_rx_power_dbm - campaign.table.RSRP.to_numpy()).mean() == pytest.approx(
         0, abs=1

@@ -70,14 +70,16 @@ def test_the_best_server_and_its_margin():
     assert areas.added_km2.sum() == pytest.approx(2 * np.pi - lens_km2, rel=0.01)
 
 
-def test_sectors_serve_their_own_sides_or_warn_that_they_have_no_pattern(caplog):
+def test_sectors_serve_their_own_sides_and_warn_if_they_have_no_pattern(caplog):
     sites = masts([0, 0]).assign(azimuth=[90, 270])
     free_space(sites.assign(beamwidth=120), resolution_m=100)
     best = pixels("map/best_server.tif").query("abs(rx_lon - 11) > 0.002")
     assert (best.value == 1 + (best.rx_lon < 11)).all()
-    assert "evenly" not in caplog.text
+    assert "65° wide" not in caplog.text
     free_space(sites, resolution_m=100)
-    assert "radiate evenly" in caplog.text
+    assert caplog.text.count("65° wide") == 1
+    best = pixels("map/best_server.tif").query("abs(rx_lon - 11) > 0.002")
+    assert (best.value == 1 + (best.rx_lon < 11)).all()
 
 
 def test_candidates_are_ranked_by_what_they_add_in_turn():

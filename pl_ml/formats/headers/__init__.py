@@ -14,7 +14,6 @@ import pandas as pd
 
 from pl_ml.core.columns import NUMBERS, STANDARD, TARGETS, find_column, name_columns, plain_name
 from pl_ml.core.errors import InputError
-from pl_ml.formats.headers.channel_columns import from_channels
 from pl_ml.formats.headers.choosing import Chooser, share_rows, total
 from pl_ml.formats.headers.kind_columns import by_kind
 from pl_ml.formats.headers.record import Reading, note
@@ -26,6 +25,7 @@ from pl_ml.formats.headers.unused import overlooked, pattern_names
 from pl_ml.formats.headers.values import Column
 from pl_ml.formats.headers.words import read_header, split_unit
 from pl_ml.formats.logs import read_log
+from pl_ml.formats.logs.channels import from_channels
 
 __all__ = ["LEVEL_NAMES", "fixed_mapping", "split_unit", "standardise"]
 
@@ -140,13 +140,15 @@ def standardise(
         chosen["tx_pattern"] = [Column("tx_pattern", table[name], source, comma)]
     chooser = Chooser(shown, source, sites, comma, chosen, settled)
     chooser.choose()
-    if not sites and "rx_power_dbm" not in (*mapping, *given):
+    if not sites and chooser.has("rx_power_dbm") and "rx_power_dbm" not in (*mapping, *given):
         name_rival_levels(chooser)
     if level is None:
         read = [c.name for c in chosen.get("rx_power_dbm", ())] + [c.how for c in known if c.name in TARGETS]
         level = "" if sites or chooser.has("path_loss_db", "field_dbuv_m") else reference_level(read or shown)
-    spread = match_power(chooser, level if set(POWERS).isdisjoint(settled) else "", mapping)
-    channels = [] if "frequency_mhz" in (*table, *chosen, *settled) else from_channels(shown)
+    powered = chooser.has(*POWERS) and set(POWERS).isdisjoint(settled)
+    spread = match_power(chooser, level, mapping) if level and powered else {}
+    if "frequency_mhz" not in (*table, *chosen, *settled) and (channel := from_channels(shown)):
+        table, known = table.assign(frequency_mhz=channel.values), [*known, channel]
 
     added = {}
     said = []
@@ -163,9 +165,7 @@ def standardise(
         else:
             added[standard] = columns[0].cells
         said.append(_said(standard, columns, joined))
-    added |= spread
-    table = table.assign(**{column.name: column.values for column in channels})
-    said += [column.how for column in (*known, *channels)]
+    said += [column.how for column in known]
     if said:
         log.info("%s: read %s.", source, ", ".join(said))
     warnings = _warnings(chooser)
@@ -173,10 +173,9 @@ def standardise(
         log.warning("%s: %s", source, warning)
 
     names = {standard: " + ".join(c.name for c in columns) for standard, columns in chosen.items() if columns}
-    outdated = [*added, *(standard for standard, columns in chosen.items() if not columns)]
-    table = table.rename(columns={name: f"{name}_original" for name in outdated}).assign(**added)
-    table.attrs["decimal_comma"] = attrs.get("decimal_comma")
-    table.attrs["level"] = level
+    outdated = [*added, *spread, *(standard for standard, columns in chosen.items() if not columns)]
+    table = table.rename(columns={name: f"{name}_original" for name in outdated}).assign(**added | spread)
+    table.attrs |= {"decimal_comma": attrs.get("decimal_comma"), "level": level}
     # An app's format gives nothing that is settled, so it may hold more than the table shows.
     present = frozenset(STANDARD).intersection([*table, *(settled if known else ())])
     note(Reading(source, sites, names | dict(mapping), present, warnings))

@@ -33,7 +33,7 @@ _FIRST = ("tx_lat", "rx_lat", "frequency_mhz", *TARGETS, "tx_ground_m", "tx_heig
 _TALLEST_MAST_M = 100
 _STRONGEST_PHONE_DBM = 33
 _WEAKEST_MAST_DBM = 9
-_USUAL_LORA_DBM = 14
+_PLACE_IN_A_LIST = re.compile(r"(?<![\d.])\d\d?(?![\d.]| ?[GgMm])")
 _MOST_POWER_STEPS = 8  # LoRaWAN has eight.
 
 
@@ -136,7 +136,7 @@ class Chooser:
             return column.doubt
         if rule.rank == SITE_HEIGHT and not self.has("tx_ground_m") and column.values.max() > _TALLEST_MAST_M:
             return "it is more likely the ground's height than the antenna's"
-        if self.sites and _under_dbm(column, column.sample.max(), _WEAKEST_MAST_DBM):
+        if self.sites and column.may_be_watts and column.sample.max() < _WEAKEST_MAST_DBM:
             return f"{column.sample.max():g} is too little for a mast in dBm, and may be in watts"
         if not self.sites and column.may_be_an_amplifier:
             return "it is more likely an amplifier's gain than the antenna's"
@@ -208,8 +208,8 @@ class Chooser:
     def best(self, standard: str, offers: list[tuple[Rule, Column]]) -> list[Column]:
         if not offers:
             return []
-
         if standard == "rx_power_dbm":
+            self.repeats.update(column.name for _, column in offers)
             offers = _likeliest_levels(offers)
 
         def specific(offer: tuple[Rule, Column]) -> tuple[float, bool, bool]:
@@ -291,7 +291,7 @@ class Chooser:
             taken = "the antenna's height above sea level. If it is above the ground, map it to tx_height_m"
         elif rule.rank < 0:
             taken = f'{rule.standard} on part of its name. If it is not, write {rule.standard} = ""'
-        elif _could_be_watts(column):
+        elif column.may_be_watts:
             taken = f'dBm. If it is in watts, write {rule.standard.removesuffix("dbm")}w = "{column.name}"'
         else:
             return
@@ -301,28 +301,13 @@ class Chooser:
 def _likeliest_levels(offers: list[tuple[Rule, Column]]) -> list[tuple[Rule, Column]]:
     """One that varies beats a placeholder; a cell's own beats the whole channel's; the first of a list, the rest."""
 
-    def merit(offer: tuple[Rule, Column]) -> tuple[bool, bool]:
-        column = offer[1]
-        return column.sample.nunique() > 1 or 0 < len(column.cells) < 10, column.header.has("rsrp rscp")
+    def merit(column: Column) -> tuple[bool, bool]:
+        credible = len(column.sample) < 100 and column.sample.between(-139, -25).any()
+        return column.sample.nunique() > 1 or credible, column.header.has("rsrp rscp")
 
-    top = max(map(merit, offers))
-    lists: dict[str, tuple[Rule, Column]] = {}
-    for offer in sorted(offers, key=lambda offer: [int(n) for n in re.findall(r"\d+", offer[1].name)]):
-        if merit(offer) == top:
-            lists.setdefault(re.sub(r"\d+", "0", offer[1].name), offer)
-    return list(lists.values())
-
-
-def _under_dbm(column: Column, value: float, least_dbm: float) -> bool:
-    """Whether a power with no unit is this weak, and could be in watts."""
-    bare = column.standard in ("tx_power_dbm", "eirp_dbm") and not column.unit
-    return bare and not column.header.has("pilot ss") and column.sample.min() >= 0 and 0 < value < least_dbm
-
-
-def _could_be_watts(column: Column) -> bool:
-    """Whether the values are weak for dBm, or all ratings of common amplifiers."""
-    rated = column.standard == "tx_power_dbm" and column.sample.isin([10, 20, 40, 60]).all()
-    return _under_dbm(column, column.sample.median(), np.inf if rated else _USUAL_LORA_DBM)
+    top = max(merit(column) for _, column in offers)
+    ordered = sorted(offers, key=lambda offer: [-int(n) for n in _PLACE_IN_A_LIST.findall(offer[1].name)])
+    return list({_PLACE_IN_A_LIST.sub("0", o[1].name): o for o in ordered if merit(o[1]) == top}.values())
 
 
 def _is_empty(cells: pd.Series) -> bool:

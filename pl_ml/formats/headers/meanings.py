@@ -142,7 +142,7 @@ _LOGS = (
     Rule("rx_power_dbm", 7.5, "rscp serving", _PILOTS),
     Rule("rx_power_dbm", 7, "rscp", _PILOTS),
     Rule("rx_power_dbm", -1, "rsrp|rscp", f"{_PILOTS} rssi antenna station site centre peak total beam band"),
-    Rule("rx_power_dbm", 6.8, "rx power", "signal level"),
+    Rule("rx_power_dbm", 6.8, "rx power", "signal level mobile total downlink"),
     Rule("rx_power_dbm", 6.5, "rxlev sub", _READING),
     Rule("rx_power_dbm", 6, "rxlev", f"{_READING} pilot"),
     # A LoRa radio also reports the RSSI of the empty channel.
@@ -174,9 +174,7 @@ def _terms(header: Header, sites: bool) -> frozenset[str]:
         return terms | {"angle"}
     if header.unit in _FIELD_UNITS and not sites:
         return terms | {"field"}
-    if terms <= {"aside"} and header.unit == "dBm" and not sites:
-        return terms | {"power"}
-    if sites and header.unit == "dBm" and terms - {"aside", "tx"} == {"pilot"}:
+    if header.unit == "dBm" and terms - {"aside"} == ({"pilot"} if sites else set()):
         return terms | {"power"}
     only_loses = header.has("feeder") and not any(word.startswith(_MAY_BE_GAINS) for word in header.words)
     if sites and header.unit == "dB" and only_loses:
@@ -188,10 +186,7 @@ def _terms(header: Header, sites: bool) -> frozenset[str]:
 
 
 def meaning(header: Header, sites: bool, *, wide: bool = False) -> Rule | None:
-    """The rule that a header's words fit. With words that we do not know, it ranks below every other.
-
-    A table that may be `wide` has a column of readings for each station.
-    """
+    """The rule that a header's words fit. With words that we do not know, it ranks below every other."""
     terms = _terms(header, sites)
     rule = next((rule for rule in (_SITES if sites else _LOGS) if rule.fits(terms)), None)
     if rule is None or not header.strange:
@@ -199,7 +194,7 @@ def meaning(header: Header, sites: bool, *, wide: bool = False) -> Rule | None:
     if sites:
         tolerated = header.has(_UNMISTAKABLE)
     else:
-        # A prefix names a device or a tool. A suffix, as in RSRP_A1, may name a station of a wide table.
+        # A prefix names a device or a tool. A suffix, as in RSRP_A1, may name a station of a `wide` table.
         first_known = next((i for i, word in enumerate(header.words) if word not in header.strange), 0)
         numbered = any(word.isdigit() for word in header.strange)
         tolerated = header.has("rsrp rscp rssi") and first_known == len(header.strange) and not numbered

@@ -186,6 +186,19 @@ class Column:
         return self.standard.endswith("_gain_dbi") and not named and self.sample.max() > _MOST_UNNAMED_GAIN_DB
 
     @property
+    def is_a_pilots(self) -> bool:
+        """Whether it is the power that a reference signal is sent with, and not the level that it arrives with."""
+        return self.header.has("pilot ss") and "bcch" not in self.header.words and self.sample.median() > -30
+
+    @property
+    def may_be_watts(self) -> bool:
+        """Whether a power with no unit is weaker than a LoRa node's in dBm, or all ratings of common amplifiers."""
+        if self.standard not in _MOST_DBM or self.unit or self.is_a_pilots or not self.sample.any():
+            return False
+        rated = self.standard == "tx_power_dbm" and self.sample.isin([10, 20, 40, 60]).all()
+        return bool(rated or (self.sample.min() >= 0 and self.sample.median() < 14))
+
+    @property
     def _turned(self) -> str:
         """Why the sign is changed, or ""."""
         if self.standard == "tx_tilt_deg" and self.header.has("elevation up") and not self.header.has("down"):

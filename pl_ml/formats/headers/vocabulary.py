@@ -100,7 +100,7 @@ _TERMS = {
     "conexoes conexion conexiones acoplador acessorios accesorios "
     "outras adicionais adicional diversas linea otras insercion adicionales guiadeonda latiguillo",
     "system": "system sistema",
-    "serving": "serving serv srv servidora servidor pcell pcc primary active activeset",
+    "serving": "serving serv srv servidora servidor pcell pcc primary",
     "packet": "packet pkt pacote paquete",
     "sub": "sub",
     "ss": "ss ssb sss pbch pbchblock",
@@ -111,7 +111,7 @@ _TERMS = {
     "medida medido medicao value valor avg average mean media medio true wgs84 wgs sirgas sirgas2000 etrs89 dd "
     "decimal decimais decimales dec position pos location loc coord coords coordinate coordenada geo geometry "
     "properties data info current configured installed mounting mount instalacao instalacion utm per por "
-    "port branch from north norte",
+    "active activeset port branch from north norte",
     "": "of the in at de da do das dos del la na no nos em en and to",
     # Words that make it another quantity
     "other": "bandwidth larguradebanda anchodebanda neighbor neighbour neighbors neighbours neighboring nbr "

@@ -1,9 +1,14 @@
 """From a channel number to the frequency on which the base station sends. An uncertain one is NaN."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from pl_ml.core.arrays import Floats
+from pl_ml.core.columns import labels
+from pl_ml.formats.cells import identity_columns
+from pl_ml.formats.logs.column import LogColumn, key, whole_numbers
 
 # The first and the last channel of each band, and the frequency of the first in MHz.
 _Bands = dict[int | str, tuple[int, int, float]]
@@ -90,6 +95,11 @@ _TECHNOLOGIES = {
     "GSM": r"2G|GSM|EDGE|GPRS",
     "WIFI": r"WI-?FI",
 }
+# A header of the cell's own channel, and not of an uplink's or a neighbour's; and what it says of the technology.
+_CHANNEL = (
+    "(?!ul|n(?!r)|.*(uplink|ul$|ul[eun]|neigh|scell|scc)).*(arfcn|(bcch|channel|canal)(number|no|dl)?$)"
+)
+_NAMED = {"LTE": "earfcn|lte|4g", "UMTS": "uarfcn|umts|wcdma|3g", "NR": "nr|5g|ssb", "GSM": "bcch|gsm|2g"}
 
 
 def technologies(words: pd.Series) -> pd.Series:
@@ -149,3 +159,22 @@ def frequency_mhz(channel: pd.Series, technology: pd.Series, country: pd.Series 
         elif name == "WIFI":
             result_mhz[rows] = _in_bands(number[rows], _WIFI, 5)
     return pd.Series(result_mhz.round(3), channel.index)
+
+
+def from_channels(table: pd.DataFrame) -> LogColumn | None:
+    """`frequency_mhz` for any table, if some row's channel and technology tell it."""
+    names = [name for name in table if re.match(_CHANNEL, key(name))]
+    kinds = identity_columns(table.columns if names else ())
+    stated = technologies(labels(table[kinds["radio"]])) if "radio" in kinds else pd.Series("", table.index)
+    country = whole_numbers(table[kinds["mcc"]]) if "mcc" in kinds else None
+    found_mhz = pd.Series(np.nan, table.index)
+    for name in names:
+        named = next((kind for kind, words in _NAMED.items() if re.search(words, key(name))), "")
+        technology = stated.replace("", named)
+        if (
+            named and len(names) > 1
+        ):  # One column may serve every technology. Of several, each serves its own.
+            technology = technology.where(technology == named, "")
+        found_mhz = found_mhz.fillna(frequency_mhz(whole_numbers(table[name]), technology, country))
+    how = f"the channel in {' or '.join(names)} as frequency_mhz"
+    return LogColumn("frequency_mhz", found_mhz, how) if found_mhz.notna().any() else None
