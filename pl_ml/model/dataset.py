@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pl_ml.campaign.links import has_patterns
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.campaign.screening.screen import screened
 from pl_ml.campaign.siteless import with_located_sites
@@ -137,5 +138,9 @@ def prepare(campaign: Campaign, recipe: Recipe, wanted: Sequence[str], *, quiet:
         log.warning("%s: left out %s.", campaign.name, counts)
     if not quiet:
         log.info("%s: %s links. Terrain: %s.", campaign.name, f"{heard.sum():,}", campaign.terrain.describe())
+        if "tx_azimuth_deg" in campaign.links and not has_patterns(campaign.links):
+            log.info(
+                "The sectors have no beamwidth: auto takes them as 65° wide, and a formula is given no pattern."
+            )
     loss_db = np.asarray(campaign.links.path_loss_db, float) - features.antenna_db
     return Dataset(campaign, features, loss_db, left_out)

@@ -281,6 +281,10 @@ def conformed(campaign: Campaign, model: Model) -> Campaign:
             "The model was trained without %s, so the antennas' aim changes nothing. Train with it.",
             " and ".join(stated),
         )
+    if "tx_azimuth_deg" in aimed and not has_patterns(links) and model.estimator._takes_patterns:
+        log.info(
+            "The sectors have no beamwidth, so they are taken as 65° wide. tx_beamwidth_h_deg changes that."
+        )
     # A sector column that is present but empty means omnidirectional antennas.
     links = links.assign(
         **{

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pl_ml
+from pl_ml.formats.headers import standardise
 
 CASES = Path(__file__).parents[1] / "cases"
 PHONE = {"rx_height_m": 1.5}
@@ -15,10 +16,14 @@ RADIO = {"Frequency (MHz)": 900, "EIRP (dBm)": 50}
 POINT = pd.DataFrame({"tx_id": ["A"], "lat": [47.01], "lon": [8.0]})
 
 
-def saved(columns, rng=None):
-    table = pd.DataFrame([columns])
-    table[rng.permutation(table.columns) if rng else table.columns].to_csv("sites.csv", index=False)
+def saved(columns):
+    pd.DataFrame([columns]).to_csv("sites.csv", index=False)
     return "sites.csv"
+
+
+def read(columns, rng, sites=True):
+    table = pd.DataFrame([{"Site": "A"} | columns])
+    return standardise(table[rng.permutation(table.columns)], "the table", {}, sites=sites)[0].iloc[0]
 
 
 def predicted(model, case, **constants):
@@ -47,9 +52,8 @@ def test_a_channel_gives_the_frequency_under_any_name_in_a_list_or_a_log():
         ({"RAT": "LTE", "Channel": 3000, "Band": 7}, 2645),
         ({"EARFCN": 1300, "Frequency (MHz)": 1800}, 1800),
     ]:
-        listed = pl_ml.load_campaign(POINT, transmitters=saved(MAST | columns, rng))
-        logged = pl_ml.load_campaign(POINT.assign(**columns), transmitters=saved(MAST, rng))
-        assert [listed.links.frequency_mhz.item(), logged.links.frequency_mhz.item()] == [frequency_mhz] * 2
+        for sites in (True, False):
+            assert read(columns, rng, sites).frequency_mhz == frequency_mhz, columns
 
 
 @pytest.mark.parametrize(
@@ -79,11 +83,10 @@ def test_a_weak_power_is_questioned_under_any_name(caplog):
     rng = np.random.default_rng(1)
     for name in ("EIRP", "PIRE", "Tx Power", "potencia", "Max EIRP", "output_power"):
         with pytest.raises(pl_ml.InputError, match="may be in watts"):
-            pl_ml.load_campaign(POINT, transmitters=saved(MAST | {name: rng.uniform(0.1, 8)}, rng))
-        pl_ml.load_campaign(POINT, transmitters=saved(MAST | {name: 12}, rng))
+            read({name: rng.uniform(0.1, 8)}, rng)
+        read({name: 12}, rng)
         assert f"column {name} is taken as dBm. If it is in watts" in caplog.text
-        stated = pl_ml.load_campaign(POINT, transmitters=saved(MAST | {f"{name} (dBm)": 4}, rng))
-        assert stated.links.budget_dbm.item() == 4
+        assert read({f"{name} (dBm)": 4}, rng).filter(["eirp_dbm", "tx_power_dbm"]).item() == 4
 
 
 def test_sectors_with_no_beamwidth_serve_their_own_bearings(caplog):

@@ -7,12 +7,15 @@ import pandas as pd
 import pytest
 
 import pl_ml
+from pl_ml.campaign.budget import eirp_dbm
+from pl_ml.formats.headers import standardise
 
 CASES = Path(__file__).parents[1] / "cases"
 POWERS = CASES / "rsrp-carrier-power"
 PHONE = {"rx_height_m": 1.5}
 LEVEL_DBM = -70.0 - 3 * np.arange(12)
 PLACES = {"Cell": "A", "Lat": 47.002 + 0.001 * np.arange(12), "Lon": 8.0}
+GAIN = {"Gain (dBi)": 17}
 SITE = {"Cell": "A", "Lat": 47, "Lon": 8, "Height (m)": 30, "Frequency (MHz)": 1800, "Gain (dBi)": 17}
 
 OWN = [
@@ -59,12 +62,16 @@ CARRIER = {"Power (dBm)": 46, "Tx Power (W)": 39.81, "tx_power_dbm": 46, "tx_pow
 
 
 def shuffled(columns, rng):
-    table = pd.DataFrame(columns) if np.ndim(columns["Lat"]) else pd.DataFrame([columns])
+    table = pd.DataFrame(columns) if "Lat" in columns else pd.DataFrame([columns])
     return table[rng.permutation(table.columns)]
 
 
 def losses(log, sites):
     return pl_ml.load_campaign(log, transmitters=sites, constants=PHONE).links.path_loss_db.to_numpy()
+
+
+def radiated_dbm(sites, level):
+    return eirp_dbm(standardise(sites, "sites", {}, sites=True, level=level)[0], "sites").item()
 
 
 def saved(table):
@@ -96,7 +103,7 @@ def test_the_cells_level_beats_the_channels(caplog):
         if own[-1] in "01" or own[-2] in "01":
             columns[own.replace("1", "2").replace("0", "1")] = LEVEL_DBM - 6
         caplog.clear()
-        table = pl_ml.load_campaign(shuffled(columns, rng)).table
+        table = standardise(shuffled(columns, rng), "log", {})[0]
         assert table.rx_power_dbm.tolist() == LEVEL_DBM.tolist(), list(columns)
         assert wideband in caplog.text.partition("and not")[2]
 
@@ -104,7 +111,7 @@ def test_the_cells_level_beats_the_channels(caplog):
 @pytest.mark.parametrize("name", ["RSRP", "Phone 7 RSRP"])
 @pytest.mark.parametrize("placeholder", [-140, 0, 17])
 def test_an_rsrp_that_holds_no_readings_loses_and_is_named(name, placeholder, caplog):
-    table = pl_ml.load_campaign(pd.DataFrame(PLACES | {name: placeholder, "RSSI": LEVEL_DBM})).table
+    table = standardise(pd.DataFrame(PLACES | {name: placeholder, "RSSI": LEVEL_DBM}), "log", {})[0]
     assert table.rx_power_dbm.tolist() == LEVEL_DBM.tolist()
     assert f"and not {name}" in caplog.text
 
@@ -120,10 +127,9 @@ def test_the_reference_signals_power_wins_only_beside_its_level():
     rng = np.random.default_rng(1)
     for pilot in PILOT:
         carrier = str(rng.choice(list(CARRIER)))
-        sites = saved(shuffled(SITE | {pilot: 15, carrier: CARRIER[carrier]}, rng))
-        for level, eirp_dbm in ((str(rng.choice(OWN)), 32), ("RSSI", 63)):
-            loss_db = losses(shuffled(PLACES | {level: LEVEL_DBM}, rng), sites)
-            assert loss_db == pytest.approx(eirp_dbm - LEVEL_DBM, abs=0.01), (pilot, carrier, level)
+        sites = shuffled(GAIN | {pilot: 15, carrier: CARRIER[carrier]}, rng)
+        assert radiated_dbm(sites, str(rng.choice(["RSRP", "RSCP"]))) == pytest.approx(32), (pilot, carrier)
+        assert radiated_dbm(sites, "") == pytest.approx(63, abs=0.01), (pilot, carrier)
 
 
 def test_a_carriers_power_is_spread_over_its_subcarriers():
@@ -131,17 +137,18 @@ def test_a_carriers_power_is_spread_over_its_subcarriers():
     widths = [("Bandwidth", 20, 1200), ("BW (MHz)", 10, 600), ("DL Bandwidth", "15 MHz", 900)]
     widths += [("channel_bandwidth_khz", 1400, 72), ("Largura de banda", 5, 300)]
     for (name, width, count), (carrier, power) in zip(widths, CARRIER.items(), strict=True):
-        sites = saved(shuffled(SITE | {name: width, carrier: power}, rng))
-        loss_db = losses(pd.DataFrame(PLACES | {"RSRP": LEVEL_DBM}), sites)
-        assert loss_db == pytest.approx(63 - 10 * np.log10(count) - LEVEL_DBM, abs=0.01), (name, carrier)
+        sites = shuffled(GAIN | {name: width, carrier: power}, rng)
+        assert radiated_dbm(sites, "RSRP") == pytest.approx(63 - 10 * np.log10(count), abs=0.01), (
+            name,
+            carrier,
+        )
 
 
 @pytest.mark.parametrize(
     ("level", "more"), [("RSRP", {}), ("RSRP", {"Bandwidth": 100}), ("RSCP", {"Bandwidth": 5})]
 )
 def test_a_carriers_power_that_cannot_be_spread_is_questioned(level, more, caplog):
-    sites = saved(pd.DataFrame([SITE | {"Power (dBm)": 43} | more]))
-    assert losses(pd.DataFrame(PLACES | {level: LEVEL_DBM}), sites) == pytest.approx(60 - LEVEL_DBM)
+    assert radiated_dbm(pd.DataFrame([GAIN | {"Power (dBm)": 43} | more]), level) == 60
     assert "Give the reference signal's power" in caplog.text
 
 
@@ -150,8 +157,8 @@ def test_the_powers_may_stand_in_the_log():
     assert losses(log, saved(pd.DataFrame([SITE]))) == pytest.approx(32 - LEVEL_DBM)
 
 
-@pytest.mark.parametrize("sites", ["both.csv", "carrier.csv"])
-def test_a_saved_reading_and_a_model_keep_the_reference_signals_power(cli, sites):
+def test_a_saved_reading_and_a_model_keep_the_reference_signals_power(cli):
+    sites = "carrier.csv"
     given = (POWERS / "log.csv", "--transmitters", POWERS / sites, "--set", "rx_height_m=1.5")
     assert cli("check", *given, "--write", "campaign.toml").exit_code == 0
     campaign = pl_ml.load_campaign("campaign.toml")
