@@ -47,6 +47,7 @@ def test_a_channel_gives_the_frequency_under_any_name_in_a_list_or_a_log():
         ({"UL EARFCN": 19300, "Neighbour EARFCN": 6300, "DL_EARFCN": 1300}, 1815),
         ({"UARFCN": 10700, "EARFCN": None}, 2140),
         ({"NR-ARFCN": 640_000}, 3600),
+        ({"EARFCN": "1.300"}, 1815),
         ({"BCCH": 50}, 945),
         ({"Technology": "WCDMA", "ARFCN": 3000}, 940),
         ({"RAT": "LTE", "Channel": 3000, "Band": 7}, 2645),

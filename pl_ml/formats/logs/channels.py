@@ -143,7 +143,7 @@ def _gsm_mhz(channel: Floats, country: Floats) -> Floats:
 
 def frequency_mhz(channel: pd.Series, technology: pd.Series, country: pd.Series | None = None) -> pd.Series:
     """`technology` is as `technologies` gives it, and `country` is the MCC. Apps write channel 0 for unknown."""
-    number = channel.where(channel > 0).to_numpy(float)
+    number = channel.where((channel > 0) & (channel % 1 == 0)).to_numpy(float)
     mcc = np.full(len(number), np.nan) if country is None else country.to_numpy(float)
     result_mhz = np.full(len(number), np.nan)
     for name in technology.unique():
@@ -175,6 +175,7 @@ def from_channels(table: pd.DataFrame) -> LogColumn | None:
             named and len(names) > 1
         ):  # One column may serve every technology. Of several, each serves its own.
             technology = technology.where(technology == named, "")
-        found_mhz = found_mhz.fillna(frequency_mhz(whole_numbers(table[name]), technology, country))
+        ungrouped = labels(table[name]).str.replace(r"^(\d{1,3})[., ](\d{3})$", r"\1\2", regex=True)
+        found_mhz = found_mhz.fillna(frequency_mhz(whole_numbers(ungrouped), technology, country))
     how = f"the channel in {' or '.join(names)} as frequency_mhz"
     return LogColumn("frequency_mhz", found_mhz, how) if found_mhz.notna().any() else None
