@@ -153,7 +153,7 @@ def void_rows(campaign: Campaign, among: Bools) -> Bools:
 
 def build_features(campaign: Campaign, names: Sequence[str]) -> FeatureTable:
     """Run the named builders, and take the named columns of the user's table."""
-    require_sites(campaign.links, campaign.source)
+    require_sites(campaign.links, campaign.source, campaign.config.transmitters)
     for name in names:
         _check(campaign, name)
     builders = {name: builder for name in names if (builder := find_builder(name))}
@@ -167,7 +167,7 @@ def build_features(campaign: Campaign, names: Sequence[str]) -> FeatureTable:
     if not (usable := (problem == "").to_numpy()).all():
         links = links[usable]
     if builders:
-        require(links, RADIO, campaign.source)
+        require(links, RADIO, campaign.source, campaign.config.transmitters)
     if builders and len(links):
         built, lost = _build_all(campaign, links, builders)
         rows = np.flatnonzero(usable)

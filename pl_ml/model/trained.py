@@ -242,7 +242,7 @@ def _warn_of_other_terrain(terrain: Terrain, model: Model) -> None:
 
 def conformed(campaign: Campaign, model: Model) -> Campaign:
     """The campaign with the terrain and antennas that the model knows. Refuses one that lacks an input."""
-    require_sites(campaign.links, campaign.source)
+    require_sites(campaign.links, campaign.source, campaign.config.transmitters)
     lacking = set(model.layers) - campaign.terrain.layers
     if missing := [layer for layer in LAYERS if layer in lacking]:
         wanted = [LAYERS[layer] for layer in missing if _IMPLIED_BY.get(layer) not in missing]
@@ -281,6 +281,10 @@ def conformed(campaign: Campaign, model: Model) -> Campaign:
             "The model was trained without %s, so the antennas' aim changes nothing. Train with it.",
             " and ".join(stated),
         )
+    if "tx_azimuth_deg" in aimed and not has_patterns(links) and model.estimator._takes_patterns:
+        log.info(
+            "The sectors have no beamwidth, so they are taken as 65° wide. tx_beamwidth_h_deg changes that."
+        )
     # A sector column that is present but empty means omnidirectional antennas.
     links = links.assign(
         **{
@@ -289,7 +293,12 @@ def conformed(campaign: Campaign, model: Model) -> Campaign:
             if n in model.columns and n in campaign.table and not model.located
         }
     )
-    require(pd.DataFrame(columns=[*links, *campaign.table]), model.columns, campaign.source)
+    require(
+        pd.DataFrame(columns=[*links, *campaign.table]),
+        model.columns,
+        campaign.source,
+        campaign.config.transmitters,
+    )
     report_untrained(model.layers, campaign.terrain)
     terrain = campaign.terrain.only(model.layers)
     report_unused({model.name: terrain.layers - set(model.info.get("unused_layers", ()))}, terrain)

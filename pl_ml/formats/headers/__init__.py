@@ -1,7 +1,7 @@
 """Reading columns by the meaning and the unit of their headers.
 
 `words` splits a header, `meanings` says what the words stand for, `values` converts a column and tests the guess,
-and `choosing` decides between columns.
+`choosing` decides between columns, and `rivals` weighs the level and the power once more.
 """
 
 import logging
@@ -17,6 +17,7 @@ from pl_ml.core.errors import InputError
 from pl_ml.formats.headers.choosing import Chooser, share_rows, total
 from pl_ml.formats.headers.kind_columns import by_kind
 from pl_ml.formats.headers.record import Reading, note
+from pl_ml.formats.headers.rivals import POWERS, match_power, name_rival_levels, reference_level
 from pl_ml.formats.headers.split_angles import with_whole_angles
 from pl_ml.formats.headers.unit_columns import unit_beside
 from pl_ml.formats.headers.units import units_of
@@ -24,6 +25,7 @@ from pl_ml.formats.headers.unused import overlooked, pattern_names
 from pl_ml.formats.headers.values import Column
 from pl_ml.formats.headers.words import read_header, split_unit
 from pl_ml.formats.logs import read_log
+from pl_ml.formats.logs.channels import from_channels
 
 __all__ = ["LEVEL_NAMES", "fixed_mapping", "split_unit", "standardise"]
 
@@ -108,10 +110,12 @@ def standardise(
     *,
     sites: bool = False,
     settled: Collection[str] = (),
+    level: str | None = None,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Add a standard column for each that `mapping` names or that is recognised; and tell which they were.
 
-    A log's format gives its columns first, except those that are mapped, present or `settled`.
+    A log's format gives its columns first, except those that are mapped, present or `settled`. The power is
+    matched to the kind of `level`, such as RSRP. That is the table's own by default, and is left in its `attrs`.
     """
     attrs = table.attrs
     comma = bool(attrs.get("decimal_comma"))
@@ -136,6 +140,15 @@ def standardise(
         chosen["tx_pattern"] = [Column("tx_pattern", table[name], source, comma)]
     chooser = Chooser(shown, source, sites, comma, chosen, settled)
     chooser.choose()
+    if not sites and chooser.has("rx_power_dbm") and "rx_power_dbm" not in (*mapping, *given):
+        name_rival_levels(chooser)
+    if level is None:
+        read = [c.name for c in chosen.get("rx_power_dbm", ())] + [c.how for c in known if c.name in TARGETS]
+        level = "" if sites or chooser.has("path_loss_db", "field_dbuv_m") else reference_level(read or shown)
+    powered = chooser.has(*POWERS) and set(POWERS).isdisjoint(settled)
+    spread = match_power(chooser, level, mapping) if level and powered else {}
+    if "frequency_mhz" not in (*table, *chosen, *settled) and (channel := from_channels(shown)):
+        table, known = table.assign(frequency_mhz=channel.values), [*known, channel]
 
     added = {}
     said = []
@@ -160,9 +173,9 @@ def standardise(
         log.warning("%s: %s", source, warning)
 
     names = {standard: " + ".join(c.name for c in columns) for standard, columns in chosen.items() if columns}
-    outdated = [*added, *(standard for standard, columns in chosen.items() if not columns)]
-    table = table.rename(columns={name: f"{name}_original" for name in outdated}).assign(**added)
-    table.attrs["decimal_comma"] = attrs.get("decimal_comma")
+    outdated = [*added, *spread, *(standard for standard, columns in chosen.items() if not columns)]
+    table = table.rename(columns={name: f"{name}_original" for name in outdated}).assign(**added | spread)
+    table.attrs |= {"decimal_comma": attrs.get("decimal_comma"), "level": level}
     # An app's format gives nothing that is settled, so it may hold more than the table shows.
     present = frozenset(STANDARD).intersection([*table, *(settled if known else ())])
     note(Reading(source, sites, names | dict(mapping), present, warnings))

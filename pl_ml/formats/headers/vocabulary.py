@@ -44,7 +44,7 @@ _TERMS = {
     "loss": "loss losses perda perdas perdida perdidas attenuation atten atenuacao atenuacion",
     "path loss": "pl",
     "rsrp": "rsrp referencesignalreceivedpower",
-    "rscp": "rscp",
+    "rscp": "rscp receivedsignalcodepower",
     "rxlev": "rxlev",
     "rssi": "rssi rss rsl",
     "level": "level lev lvl nivel",
@@ -84,7 +84,9 @@ _TERMS = {
     "centre": "center centre central centro carrier channel operating portadora canal operacao operacion",
     "peak": "max maximum peak boresight maxima maximo",
     "output": "output input out pa rf radio conducted nominal rated saida salida",
-    "pilot": "rs referencesignal pilot cpich bcch piloto",
+    "pilot": "rs crs referencesignal refsignal pilot cpich pcpich bcch piloto perre persubcarrier "
+    "sinaldereferencia senaldereferencia",
+    "pilot power": "epre referencepower refpower",
     "radiated": "radiated radiada irradiada",
     "effective": "effective equivalent efetiva efectiva equivalente aparente",
     "isotropic": "isotropic isotropically isotropica isotropicamente",
@@ -101,7 +103,7 @@ _TERMS = {
     "serving": "serving serv srv servidora servidor pcell pcc primary",
     "packet": "packet pkt pacote paquete",
     "sub": "sub",
-    "ss": "ss ssb",
+    "ss": "ss ssb sss pbch pbchblock",
     "id": "id identity identifier name code number num nome nombre codigo cod numero",
     "file": "file arquivo archivo",
     # Words that change nothing
@@ -109,10 +111,11 @@ _TERMS = {
     "medida medido medicao value valor avg average mean media medio true wgs84 wgs sirgas sirgas2000 etrs89 dd "
     "decimal decimais decimales dec position pos location loc coord coords coordinate coordenada geo geometry "
     "properties data info current configured installed mounting mount instalacao instalacion utm per por "
-    "port branch from north norte",
+    "active activeset port branch from north norte",
     "": "of the in at de da do das dos del la na no nos em en and to",
     # Words that make it another quantity
     "other": "bandwidth larguradebanda anchodebanda neighbor neighbour neighbors neighbours neighboring nbr "
+    "neigh adjacent monitored "
     "ncell nb scell scc secondary detected vizinha vecina predicted prediction pred estimated simulated model "
     "modelled expected calculated calc previsto prevista predito estimado estimada error err accuracy "
     "uncertainty std stdev sd sigma deviation variance delta diff offset min minimum minima minimo threshold "
