@@ -18,12 +18,10 @@ from sklearn.utils.validation import has_fit_parameter
 from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.learn.base import FitSummary, Learner, Regressor
-from pl_ml.learn.groups import holds_whole
 from pl_ml.learn.limits import correction_notes
 from pl_ml.learn.places import Encoding
-from pl_ml.learn.residual import POSITION
-from pl_ml.learn.transmitters import Transmitters
-from pl_ml.learn.tuned import corrected_values, without_offsets
+from pl_ml.learn.residual import POSITION, fitted_baseline, is_for_new_sites
+from pl_ml.learn.tuned import corrected_values
 
 # The columns of a plain `Encoding`, in its order.
 POSITION_COLUMNS = (
@@ -142,10 +140,8 @@ class OwnModel(Regressor):
     config: Mapping[str, Any] = field(default_factory=get_config)
 
     def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        tx = Transmitters().fit(X).codes(X)
-        new_sites = groups is not None and tx.max() > 0 and holds_whole(np.asarray(groups), tx)
-        copy = without_offsets if new_sites else clone
-        self.baseline_ = None if self.baseline is None else copy(self.baseline).fit(X, y, groups)
+        new_sites = is_for_new_sites(X, groups)
+        self.baseline_ = fitted_baseline(self.baseline, X, y, groups, new_sites=new_sites)
         self.encoding_ = Encoding().fit(X) if POSITION in self.features else None
         baseline_db = self._baseline_db(X)
         inputs = self._inputs(X, baseline_db)

@@ -20,6 +20,20 @@ from pl_ml.learn.tuned import corrected_values, without_offsets
 POSITION = "position"
 
 
+def is_for_new_sites(X: pd.DataFrame, groups: ArrayLike | None) -> bool:
+    """Whether there are several transmitters, and `groups` keep each one whole."""
+    tx = Transmitters().fit(X).codes(X)
+    return groups is not None and bool(tx.max() > 0) and holds_whole(np.asarray(groups), tx)
+
+
+def fitted_baseline(
+    baseline: Regressor | None, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None, *, new_sites: bool
+) -> Regressor | None:
+    """A fitted copy. For `new_sites` it has no offsets, since a new site has none."""
+    copy = without_offsets if new_sites else clone
+    return None if baseline is None else copy(baseline).fit(X, y, groups)
+
+
 @dataclass(eq=False, repr=False)
 class Residual(Regressor, stored_as="residual"):
     """Fits `learner` to the residuals of `baseline`, or with no baseline to the loss itself.
@@ -38,10 +52,8 @@ class Residual(Regressor, stored_as="residual"):
     features: Sequence[str]
 
     def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        tx = Transmitters().fit(X).codes(X)
-        new_sites = groups is not None and tx.max() > 0 and holds_whole(np.asarray(groups), tx)
-        copy = without_offsets if new_sites else clone
-        self.baseline_ = None if self.baseline is None else copy(self.baseline).fit(X, y, groups)
+        new_sites = is_for_new_sites(X, groups)
+        self.baseline_ = fitted_baseline(self.baseline, X, y, groups, new_sites=new_sites)
         rich = getattr(self.learner, "wants_rich_position", False) and not new_sites
         self.encoding_ = Encoding(rich).fit(X) if POSITION in self.features else None
         baseline_db = self._baseline_db(X)

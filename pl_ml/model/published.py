@@ -17,13 +17,11 @@ from pl_ml.core.columns import RADIO, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.parameters import check_keys, choose
 from pl_ml.features.table import build_features
+from pl_ml.learn.auto.antenna import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG
 from pl_ml.model.output import Forecast
 from pl_ml.model.unused import report_unused, used_by_formula, without_unused
 
 log = logging.getLogger(__name__)
-
-# As `auto` takes them.
-_USUAL_WIDTH_DEG, _USUAL_HEIGHT_DEG = 65.0, 10.0
 
 
 class Published:
@@ -62,8 +60,8 @@ class Published:
             return links
         tilted = bare & given.tx_tilt_deg.notna() & given.tx_beamwidth_v_deg.isna()
         return links.assign(
-            tx_beamwidth_h_deg=given.tx_beamwidth_h_deg.mask(bare, _USUAL_WIDTH_DEG),
-            tx_beamwidth_v_deg=given.tx_beamwidth_v_deg.mask(tilted, _USUAL_HEIGHT_DEG),
+            tx_beamwidth_h_deg=given.tx_beamwidth_h_deg.mask(bare, USUAL_WIDTH_DEG),
+            tx_beamwidth_v_deg=given.tx_beamwidth_v_deg.mask(tilted, USUAL_HEIGHT_DEG),
         )
 
     def forecast(self, campaign: Campaign) -> Forecast:

@@ -9,9 +9,10 @@ from pl_ml.campaign.links import PATTERNS
 from pl_ml.core.arrays import Bools, Floats
 from pl_ml.features.geometry import known_pattern, sector_loss_db
 
+USUAL_WIDTH_DEG, USUAL_HEIGHT_DEG = 65.0, 10.0
 _USUAL_BEAMS_DEG = {
-    "tx_azimuth_deg": ("tx_beamwidth_h_deg", 65.0),
-    "tx_tilt_deg": ("tx_beamwidth_v_deg", 10.0),
+    "tx_azimuth_deg": ("tx_beamwidth_h_deg", USUAL_WIDTH_DEG),
+    "tx_tilt_deg": ("tx_beamwidth_v_deg", USUAL_HEIGHT_DEG),
 }
 AIMS = tuple(_USUAL_BEAMS_DEG)
 # The features that turn with the antenna. No learner sees them.

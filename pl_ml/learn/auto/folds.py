@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from pl_ml.core.arrays import Ints
 from pl_ml.core.geodesy import centre, east_north_m
-from pl_ml.learn.groups import groups_or_rows, usual_block_m
+from pl_ml.learn.groups import blocks, codes_of, groups_or_rows, usual_block_m
 from pl_ml.learn.spatial.field import BLOCK_LEVEL
 from pl_ml.learn.spatial.quadtree import z_order
 
@@ -37,6 +37,12 @@ def small_areas(X: pd.DataFrame, placed: bool, groups: ArrayLike | None, seed: i
     if placed and (squares := _gap_squares(X, seed)).max() + 1 >= FOLDS:
         return squares
     return np.unique(groups_or_rows(groups, len(X)), return_inverse=True)[1]
+
+
+def evidence_units(X: pd.DataFrame, placed: bool, area: Ints, cell: Ints) -> Ints:
+    """A number for the rows that share their errors: one cell's in one block, or with no position in one `area`."""
+    ground = blocks(X, usual_block_m(X)) if placed else area
+    return codes_of(pd.DataFrame({"ground": ground, "tx": cell}))
 
 
 def districts(X: pd.DataFrame) -> Ints:

@@ -20,7 +20,7 @@ from pl_ml.learn.auto.ensemble import (
     ResidualForest,
     Training,
 )
-from pl_ml.learn.auto.folds import FOLDS, small_areas
+from pl_ml.learn.auto.folds import FOLDS, evidence_units, small_areas
 from pl_ml.learn.auto.ground import Ground
 from pl_ml.learn.auto.neighbours import Neighbours
 from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
@@ -29,7 +29,7 @@ from pl_ml.learn.auto.process import Estimate
 from pl_ml.learn.auto.summary import ground_notes
 from pl_ml.learn.auto.validation import HeldOut, Validation
 from pl_ml.learn.base import FitSummary, Learner, Regressor, Space
-from pl_ml.learn.groups import blocks, codes_of, inner_folds, usual_block_m
+from pl_ml.learn.groups import blocks, inner_folds, usual_block_m
 from pl_ml.learn.intervals import FEWEST_MASTS
 from pl_ml.learn.limits import missed_rows
 from pl_ml.learn.mlp import MLP
@@ -176,8 +176,7 @@ class Auto(Physical, stored_as="auto-3"):
         training = Training(expected, loss_db, loss_db + gaps.errors_db, fold[some], rows, fold)
         residual_db = validation.target_db - self.process_.trend_db(rows)
         self.ensemble_ = Ensemble(self._members(rows, residual_db, readings), readings / len(rows))
-        ground = blocks(expected.rows.X, usual_block_m(rows.X)) if self.design_.placed else area[some]
-        units = codes_of(pd.DataFrame({"ground": ground, "tx": expected.rows.match.cell}))
+        units = evidence_units(expected.rows.X, self.design_.placed, area[some], expected.rows.match.cell)
         return gaps._replace(errors_db=self.ensemble_.fit_predict(training, units))
 
     def _loss_db(self, rows: Rows, estimate: Estimate) -> Floats:

@@ -13,13 +13,13 @@ from pl_ml.core.memory import release_freed
 from pl_ml.core.parameters import Count, NonNegative, Positive
 from pl_ml.learn.auto import kernel
 from pl_ml.learn.auto.design import Rows, learner_inputs
-from pl_ml.learn.auto.folds import FOLDS, small_areas
+from pl_ml.learn.auto.folds import FOLDS, evidence_units, small_areas
 from pl_ml.learn.auto.physical import USUAL_FEATURES, Physical
 from pl_ml.learn.auto.physics import DIFFRACTION
 from pl_ml.learn.auto.process import Estimate
 from pl_ml.learn.base import FitSummary, Regressor, Space, expect, is_array
 from pl_ml.learn.blend import earned_weights
-from pl_ml.learn.groups import blocks, codes_of, groups_or_rows, inner_folds, usual_block_m
+from pl_ml.learn.groups import codes_of, groups_or_rows, inner_folds
 from pl_ml.learn.limits import Limits, missed_rows
 from pl_ml.learn.mlp import CLIP, MLP, run_network
 from pl_ml.learn.network.grids import FINEST_STEPS, Grids, Paths
@@ -142,8 +142,7 @@ class Network(Physical, stored_as="mlp-3"):
 
         tried, wanted_db = validation.rows[some], residual_db[kept[some]]
         held_out_db = self._parts_db(tried)[:, np.arange(len(some)), fold[kept[some]]].T
-        ground = blocks(tried.X, usual_block_m(tried.X)) if placed else area[some]
-        units = codes_of(pd.DataFrame({"ground": ground, "tx": tried.match.cell}))
+        units = evidence_units(tried.X, placed, area[some], tried.match.cell)
         self.weights_ = earned_weights(
             held_out_db, wanted_db, np.array(_USUAL_WEIGHTS), units, 1, _WEIGHT_SPREAD
         )
