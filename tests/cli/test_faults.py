@@ -79,7 +79,8 @@ def test_a_signal_while_writing_leaves_the_earlier_output(cli, stop):
     job = subprocess.Popen(
         [*COMMAND, *JOBS["predict"].split()], preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
     )
-    while job.poll() is None and not list(Path("out").glob(".pl-ml-*/*")):
+    # Unlike Path.glob, os.walk passes over a folder that goes while it looks, as a trial write's does.
+    while job.poll() is None and not any(files for at, _, files in os.walk("out") if ".pl-ml-" in at):
         time.sleep(0.005)
     job.send_signal(stop)
     assert job.wait() == (-9 if stop == signal.SIGKILL else 130)
