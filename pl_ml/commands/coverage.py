@@ -1,9 +1,7 @@
 """The Python counterpart of `pl-ml coverage`."""
 
-import json
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -13,26 +11,22 @@ from pl_ml.campaign.config import Sources
 from pl_ml.campaign.links import measured_places
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.pipeline import load_with_defaults
+from pl_ml.commands.map_files import check_map_folder, write_map
+from pl_ml.commands.map_options import FORMATS, MapOptions
 from pl_ml.commands.models import model_files, resolve
-from pl_ml.commands.options import check_names
 from pl_ml.commands.tile_store import TileStore
 from pl_ml.core import cluster
 from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
-from pl_ml.core.files import PathLike, atomic_folder, check_folder
+from pl_ml.core.files import PathLike
 from pl_ml.core.jit import expect_large_job
 from pl_ml.core.progress import track, without_repeats
-from pl_ml.coverage.areas import Areas
 from pl_ml.coverage.grid import make_grid
-from pl_ml.coverage.layers import LAYERS, View
-from pl_ml.coverage.summary import Coverage, summarise
+from pl_ml.coverage.summary import Coverage
 from pl_ml.coverage.tiles import Job, check_sites, paint_tile
-from pl_ml.formats.writing import write_table
-from pl_ml.model.output import check_fade_margin
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
 from pl_ml.model.sites import load_sites
-from pl_ml.report.coverage.geotiffs import geotiffs
 from pl_ml.terrain.downloads.auto import fetch_for_map
 
 if TYPE_CHECKING:
@@ -40,53 +34,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-PICTURES = {"html": "map.html", "png": "map.png", "kmz": "map.kmz", "geojson": "contours.geojson"}
-FORMATS = ("tif", *PICTURES)
-MOST_RADIUS_KM, MOST_SUGGESTIONS = 1000, 1000
 # With no DEM to take the grid from.
 _PIXELS_PER_RADIUS = 50
 # More than these are worth compiling for.
 _FEW_PIXELS = 1000
-_RECORD = "coverage.json"
-_TABLES = ("areas.csv", "candidates.csv", "suggestions.csv")
-_FILES = (*PICTURES.values(), *(f"{name}.tif" for name in LAYERS), *_TABLES)
-
-
-@dataclass(frozen=True)
-class _Options:
-    """The keywords of `map_coverage` that shape the map and its files."""
-
-    radius_km: float
-    resolution_m: float | None
-    threshold_dbm: float
-    fade_margin_db: float | None
-    formats: Sequence[str]
-    suggest: int
-    basemap: str | None
-    noise_dbm: float | None
-
-    def __post_init__(self) -> None:
-        if not 0 < self.radius_km <= MOST_RADIUS_KM:
-            raise InputError(
-                f"--radius-km cannot be {self.radius_km:g}. Give a distance above 0, up to {MOST_RADIUS_KM:,}."
-            )
-        if self.resolution_m is not None and not 0.01 <= self.resolution_m <= 1000 * self.radius_km:
-            raise InputError(
-                f"--resolution-m cannot be {self.resolution_m:g}. Give a size from 0.01 up to the radius."
-            )
-        if not -300 <= self.threshold_dbm <= 100:
-            raise InputError(f"--threshold-dbm cannot be {self.threshold_dbm:g}. Give a level such as -100.")
-        if self.noise_dbm is not None and not -200 <= self.noise_dbm <= -20:
-            raise InputError(
-                f"--noise-dbm cannot be {self.noise_dbm:g}. Give the receiver's noise in its bandwidth, such as -97."
-            )
-        if not 0 <= self.suggest <= MOST_SUGGESTIONS:
-            raise InputError(f"--suggest cannot be {self.suggest}. Give up to {MOST_SUGGESTIONS:,}.")
-        url = self.basemap
-        if url and not (url.startswith(("http://", "https://")) and all(f"{{{k}}}" in url for k in "zxy")):
-            raise InputError("--basemap is not a tile URL. Write it as in https://HOST/{z}/{x}/{y}.png.")
-        check_fade_margin(self.fade_margin_db)
-        check_names("format", self.formats, FORMATS)
 
 
 def _paint(job: Job, store: TileStore, scheduler: str | None) -> None:
@@ -137,53 +88,6 @@ def _measured(measurements: Data | None, predictor: Predictor, sources: Sources)
             f"{campaign.source} has no row with a position and a level. Add them, or leave out --measurements."
         )
     return places, list(campaign.files)
-
-
-def _drop_outdated(out: Path, names: list[str]) -> None:
-    """Delete the files of an earlier map that this one does not replace, so that the folder holds one map."""
-    try:
-        earlier = set(json.loads((out / _RECORD).read_text(encoding="utf-8"))["files"])
-    except (OSError, ValueError, LookupError, TypeError):
-        return
-    for name in earlier.intersection(_FILES).difference(names):
-        (out / name).unlink(missing_ok=True)
-
-
-def _write_map(job: Job, store: TileStore, options: _Options, measured: Floats, folder: Path) -> Coverage:
-    """Join the finished tiles into the map's rasters, tables and pictures."""
-    view = View.of(job.grid, job.layers)
-    areas = Areas(job)
-    credits = job.sites[0].campaign.terrain.credits
-    with atomic_folder(folder, within=store.folder) as scratch:
-        with geotiffs(scratch, job.grid, job.layers if "tif" in options.formats else [], credits) as write:
-            for window in job.windows:
-                tile = store.load(window)
-                write(window, tile)
-                view.add(window, tile)
-                areas.add(tile)
-        if not areas.mapped_km2:
-            raise InputError("no pixel has a prediction. Raise --radius-km, or give a finer --resolution-m.")
-        for reason, count in areas.reasons.most_common():
-            log.warning("%s paths from a site to a pixel: %s.", f"{count:,}", reason)
-        result = summarise(job, view, areas, options.suggest)
-        for name, table in result.tables().items():
-            write_table(table.round(6), scratch / f"{name}.csv")
-        if pictures := [PICTURES[name] for name in options.formats if name in PICTURES]:
-            from pl_ml.report.coverage.files import write_pictures
-            from pl_ml.report.coverage.scene import MapScene
-
-            write_pictures(MapScene(job, view, result, measured, options.basemap), pictures, scratch)
-        names = sorted(file.name for file in scratch.iterdir())
-        settings = {
-            name: getattr(options, name)
-            for name in ("radius_km", "threshold_dbm", "fade_margin_db", "noise_dbm")
-        }
-        record = {"model": job.predictor.name, **settings, "files": names}
-        if credits:
-            record["credits"] = credits
-        (scratch / _RECORD).write_text(json.dumps(record, indent=2), encoding="utf-8")
-        _drop_outdated(folder, names)
-    return replace(result, files=[folder / name for name in names])
 
 
 def map_coverage(
@@ -240,7 +144,7 @@ def map_coverage(
             many pixels, or `out` cannot be written.
     """
     formats = formats.split(",") if isinstance(formats, str) else formats or FORMATS
-    options = _Options(
+    options = MapOptions(
         radius_km, resolution_m, threshold_dbm, fade_margin_db, formats, suggest, basemap, noise_dbm
     )
     folder = Path(out)
@@ -260,7 +164,7 @@ def map_coverage(
         grid = make_grid(np.vstack([group.places for group in groups]), radius_m, resolution_m, terrain)
         measured, inputs = _measured(measurements, predictor, sources)
         inputs += [*model_files(model), *(file for group in groups for file in group.campaign.files)]
-        check_folder(folder, (*_FILES, _RECORD), inputs)
+        check_map_folder(folder, inputs)
         if terrain.has_profiles and grid.width * grid.height > _FEW_PIXELS:
             expect_large_job()
         for group in groups:
@@ -276,6 +180,6 @@ def map_coverage(
         store = TileStore(folder, job)
         _paint(job, store, scheduler)
     terrain.report_filled()
-    result = _write_map(job, store, options, measured, folder)
+    result = write_map(job, store, options, measured, folder)
     store.clear()
     return result

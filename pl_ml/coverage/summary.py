@@ -7,7 +7,6 @@ import pandas as pd
 
 from pl_ml.core.notebook import card
 from pl_ml.coverage.areas import Areas
-from pl_ml.coverage.layers import View
 from pl_ml.coverage.tiles import Job
 
 
@@ -40,13 +39,8 @@ class Coverage:
         return {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)}
 
 
-def summarise(job: Job, view: View, areas: Areas, suggest: int) -> Coverage:
+def summarise(job: Job, areas: Areas) -> Coverage:
     ours, candidates = areas.tables()
-    suggestions = None
-    if suggest:
-        from pl_ml.coverage.suggest import suggest_places
-
-        suggestions = suggest_places(view, job.threshold_dbm, suggest)
     covered_km2 = ours.best_server_km2.sum()
     summary = (
         f"{job.predictor.name}: {covered_km2:,.2f} of {areas.mapped_km2:,.2f} km² "
@@ -58,4 +52,4 @@ def summarise(job: Job, view: View, areas: Areas, suggest: int) -> Coverage:
     if located := job.predictor.located:
         radius_m = located.table.radius_m[ours.tx_id].median()
         summary += f" The sites are estimates, with a median 90% radius of {radius_m:,.0f} m."
-    return Coverage(summary, ours, candidates, suggestions, [])
+    return Coverage(summary, ours, candidates, None, [])

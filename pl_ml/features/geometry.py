@@ -20,6 +20,8 @@ def sector_loss_db(off_deg: Floats, beamwidth_deg: Values, floor_db: float) -> F
 ANTENNA_LOSS = "antenna_loss_db"
 # An antenna that varies less than this around the mast needs no azimuth.
 _OMNI_DB = 3.0
+# The beamwidths of a sector that states none.
+USUAL_WIDTH_DEG, USUAL_HEIGHT_DEG = 65.0, 10.0
 
 
 def known_pattern(links: pd.DataFrame, down_deg: Floats) -> tuple[Floats, Floats, Bools]:

@@ -16,8 +16,8 @@ from pl_ml.classical.catalogue import FORMULAS
 from pl_ml.core.columns import RADIO, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.parameters import check_keys, choose
+from pl_ml.features.geometry import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG
 from pl_ml.features.table import build_features
-from pl_ml.learn.auto.antenna import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG
 from pl_ml.model.output import Forecast
 from pl_ml.model.unused import report_unused, used_by_formula, without_unused
 

@@ -7,9 +7,8 @@ import pandas as pd
 
 from pl_ml.campaign.links import PATTERNS
 from pl_ml.core.arrays import Bools, Floats
-from pl_ml.features.geometry import known_pattern, sector_loss_db
+from pl_ml.features.geometry import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG, known_pattern, sector_loss_db
 
-USUAL_WIDTH_DEG, USUAL_HEIGHT_DEG = 65.0, 10.0
 _USUAL_BEAMS_DEG = {
     "tx_azimuth_deg": ("tx_beamwidth_h_deg", USUAL_WIDTH_DEG),
     "tx_tilt_deg": ("tx_beamwidth_v_deg", USUAL_HEIGHT_DEG),

@@ -1,0 +1,80 @@
+"""From finished tiles to the files of a map."""
+
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pl_ml.commands.map_options import PICTURES, MapOptions
+from pl_ml.commands.tile_store import TileStore
+from pl_ml.core.arrays import Floats
+from pl_ml.core.errors import InputError
+from pl_ml.core.files import atomic_folder, check_folder
+from pl_ml.coverage.areas import Areas
+from pl_ml.coverage.layers import LAYERS, View
+from pl_ml.coverage.summary import Coverage, summarise
+from pl_ml.coverage.tiles import Job
+from pl_ml.formats.writing import write_table
+from pl_ml.report.coverage.geotiffs import geotiffs
+
+log = logging.getLogger(__name__)
+
+_RECORD = "coverage.json"
+_TABLES = ("areas.csv", "candidates.csv", "suggestions.csv", "targets.csv", "change.csv")
+_FILES = (*PICTURES.values(), *(f"{name}.tif" for name in LAYERS), *_TABLES)
+
+
+def check_map_folder(folder: Path, inputs: Sequence[Path]) -> None:
+    check_folder(folder, (*_FILES, _RECORD), inputs)
+
+
+def _drop_outdated(out: Path, names: list[str]) -> None:
+    """Delete the files of an earlier map that this one does not replace, so that the folder holds one map."""
+    try:
+        earlier = set(json.loads((out / _RECORD).read_text(encoding="utf-8"))["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return
+    for name in earlier.intersection(_FILES).difference(names):
+        (out / name).unlink(missing_ok=True)
+
+
+def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats, folder: Path) -> Coverage:
+    """Join the finished tiles into the map's rasters, tables and pictures."""
+    view = View.of(job.grid, job.layers)
+    areas = Areas(job)
+    credits = job.sites[0].campaign.terrain.credits
+    with atomic_folder(folder, within=store.folder) as scratch:
+        with geotiffs(scratch, job.grid, job.layers if "tif" in options.formats else [], credits) as write:
+            for window in job.windows:
+                tile = store.load(window)
+                write(window, tile)
+                view.add(window, tile)
+                areas.add(tile)
+        if not areas.mapped_km2:
+            raise InputError("no pixel has a prediction. Raise --radius-km, or give a finer --resolution-m.")
+        for reason, count in areas.reasons.most_common():
+            log.warning("%s paths from a site to a pixel: %s.", f"{count:,}", reason)
+        result = summarise(job, areas)
+        if options.suggest:
+            from pl_ml.coverage.suggest import suggest_places
+
+            result = replace(result, suggestions=suggest_places(view, job.threshold_dbm, options.suggest))
+        for name, table in result.tables().items():
+            write_table(table.round(6), scratch / f"{name}.csv")
+        if pictures := [PICTURES[name] for name in options.formats if name in PICTURES]:
+            from pl_ml.report.coverage.files import write_pictures
+            from pl_ml.report.coverage.scene import MapScene
+
+            write_pictures(MapScene(job, view, result, measured, options.basemap), pictures, scratch)
+        names = sorted(file.name for file in scratch.iterdir())
+        settings = {
+            name: getattr(options, name)
+            for name in ("radius_km", "threshold_dbm", "fade_margin_db", "noise_dbm")
+        }
+        record = {"model": job.predictor.name, **settings, "files": names}
+        if credits:
+            record["credits"] = credits
+        (scratch / _RECORD).write_text(json.dumps(record, indent=2), encoding="utf-8")
+        _drop_outdated(folder, names)
+    return replace(result, files=[folder / name for name in names])
