@@ -12,7 +12,7 @@ from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_folder, check_folder
 from pl_ml.coverage.areas import Areas
-from pl_ml.coverage.layers import LAYERS, View
+from pl_ml.coverage.layers import View, is_layer
 from pl_ml.coverage.summary import Coverage, summarise
 from pl_ml.coverage.tiles import Job
 from pl_ml.formats.writing import write_table
@@ -22,11 +22,14 @@ log = logging.getLogger(__name__)
 
 _RECORD = "coverage.json"
 _TABLES = ("areas.csv", "candidates.csv", "suggestions.csv", "targets.csv", "change.csv")
-_FILES = (*PICTURES.values(), *(f"{name}.tif" for name in LAYERS), *_TABLES)
+
+
+def _is_of_a_map(name: str) -> bool:
+    return name in (*PICTURES.values(), *_TABLES) or (name.endswith(".tif") and is_layer(name[:-4]))
 
 
 def check_map_folder(folder: Path, inputs: Sequence[Path]) -> None:
-    check_folder(folder, (*_FILES, _RECORD), inputs)
+    check_folder(folder, [_RECORD, *filter(_is_of_a_map, (file.name for file in folder.glob("*")))], inputs)
 
 
 def _drop_outdated(out: Path, names: list[str]) -> None:
@@ -35,7 +38,7 @@ def _drop_outdated(out: Path, names: list[str]) -> None:
         earlier = set(json.loads((out / _RECORD).read_text(encoding="utf-8"))["files"])
     except (OSError, ValueError, LookupError, TypeError):
         return
-    for name in earlier.intersection(_FILES).difference(names):
+    for name in filter(_is_of_a_map, map(str, earlier.difference(names))):
         (out / name).unlink(missing_ok=True)
 
 

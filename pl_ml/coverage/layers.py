@@ -1,5 +1,6 @@
 """What each layer of a map means, and a view of them all that is small enough to draw."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,23 +17,42 @@ class Layer(NamedTuple):
     title: str
     unit: str
     colours: str
+    # Layers that name the same scale share its ends, so that their colours compare.
+    scale: str = ""
 
 
 LAYERS = {
-    "rx_power": Layer("Received power", "dBm", "viridis"),
-    "available_power": Layer("Power met at the availability", "dBm", "viridis"),
+    "rx_power": Layer("Received power", "dBm", "viridis", "level"),
+    "available_power": Layer("Power met at the availability", "dBm", "viridis", "level"),
     "path_loss": Layer("Path loss", "dB", "viridis_r"),
     "best_server": Layer("Best server", "", "tab20"),
     "server_margin": Layer("Margin over the next server", "dB", "cividis"),
-    "sinr": Layer("SINR", "dB", "RdYlBu"),
+    "sinr": Layer("SINR", "dB", "RdYlBu", "sinr"),
     "line_of_sight": Layer("Line of sight", "", "RdYlBu"),
     "fresnel_clearance": Layer("Fresnel clearance", "radii", "RdYlBu"),
     "interval_width": Layer("Width of the 90% interval", "dB", "magma_r"),
     "probability": Layer("Probability of coverage", "", "RdYlBu"),
+    "site_count": Layer("Sites that reach the threshold", "", "YlGnBu"),
+    "today_rx_power": Layer("Received power today", "dBm", "viridis", "level"),
+    "today_sinr": Layer("SINR today", "dB", "RdYlBu", "sinr"),
+    "change": Layer("Change in received power", "dB", "RdBu", "change"),
+    "sinr_change": Layer("Change in SINR", "dB", "RdBu", "change"),
 }
-# Layers of whole numbers that stand for names, with the type and the no-data value of their GeoTIFF.
-CLASSES = {"best_server": ("uint16", 0), "line_of_sight": ("uint8", 255)}
+_OF_A_BAND = re.compile(r"(rx_power|change)_(\d+)mhz")
+# Layers of whole numbers, with the type and the no-data value of their GeoTIFF.
+CLASSES = {"best_server": ("uint16", 0), "line_of_sight": ("uint8", 255), "site_count": ("uint16", 65535)}
 _FIXED_SPANS = {"probability": (0, 1), "fresnel_clearance": (-1, 1), "sinr": (-10, 30)}
+
+
+def is_layer(name: str) -> bool:
+    return name in LAYERS or bool(_OF_A_BAND.fullmatch(name))
+
+
+def layer_named(name: str) -> Layer:
+    """One of `LAYERS`, or one band's part of it, as in rx_power_1800mhz."""
+    if band := _OF_A_BAND.fullmatch(name):
+        return LAYERS[band[1]]._replace(title=f"{LAYERS[band[1]].title} at {band[2]} MHz")
+    return LAYERS[name]
 
 
 @dataclass
@@ -64,9 +84,15 @@ class View:
 
     def span(self, name: str) -> tuple[float, float]:
         """The ends of a layer's colour scale: round numbers about all but its extremes."""
-        values = self.layers[name][np.isfinite(self.layers[name])]
-        if name in _FIXED_SPANS:
-            return _FIXED_SPANS[name]
+        scale = layer_named(name).scale or name
+        if scale in _FIXED_SPANS:
+            return _FIXED_SPANS[scale]
+        alike = [values for key, values in self.layers.items() if scale in (key, layer_named(key).scale)]
+        values = np.concatenate([values[np.isfinite(values)] for values in alike])
+        if scale == "change":
+            moved_db = np.abs(values[values != 0])
+            most_db = float(np.ceil(np.percentile(moved_db, 98).round(2))) if len(moved_db) else 0
+            return -max(most_db, 1), max(most_db, 1)
         if not len(values):
             return 0, 1
         low, high = np.percentile(values, [2, 99.5])

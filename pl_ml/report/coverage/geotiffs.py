@@ -11,7 +11,7 @@ from rasterio.windows import Window as RasterWindow
 
 from pl_ml.core.threads import spread
 from pl_ml.coverage.grid import TILE, Grid, Window
-from pl_ml.coverage.layers import CLASSES, LAYERS
+from pl_ml.coverage.layers import CLASSES, layer_named
 from pl_ml.coverage.tiles import Tile
 from pl_ml.report.gdal_writing import check_blocks, writing_rasters
 
@@ -50,7 +50,10 @@ def geotiffs(
                 dtype, nodata = CLASSES.get(name, ("float32", np.nan))
                 file = rasterio.open(path, "w", "GTiff", **shape, **blocks, dtype=dtype, nodata=nodata)
                 files[name] = stack.enter_context(file)
-                files[name].descriptions, files[name].units = [LAYERS[name].title], [LAYERS[name].unit]
+                files[name].descriptions, files[name].units = (
+                    [layer_named(name).title],
+                    [layer_named(name).unit],
+                )
                 if credits:
                     files[name].update_tags(TIFFTAG_COPYRIGHT=" ".join(credits))
 

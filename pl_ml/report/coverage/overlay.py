@@ -14,7 +14,7 @@ from pyproj import Transformer
 from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import EARTH_RADIUS_M, centre, wrap_deg
 from pl_ml.coverage.grid import Grid
-from pl_ml.coverage.layers import LAYERS, View
+from pl_ml.coverage.layers import View, layer_named
 from pl_ml.coverage.sight import VERDICTS
 from pl_ml.report.coverage.scene import class_shares, image_bytes, shading
 from pl_ml.terrain.downloads.auto import held
@@ -60,7 +60,7 @@ def scale_legend(title: str, colours: str, span: Sequence[float]) -> dict[str, A
 
 
 def layer_overlay(path: Path, threshold_dbm: float, site_names: Sequence[str]) -> Overlay:
-    name, layer = path.stem, LAYERS[path.stem]
+    name, layer = path.stem, layer_named(path.stem)
     with rasterio.open(path) as file:
         grid = Grid(file.crs.to_wkt(), file.transform, file.width, file.height)
         view = View(grid, 1, {name: file.read(1, masked=True).astype(np.float32).filled(np.nan)})

@@ -10,13 +10,19 @@ from matplotlib import colormaps
 from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import wrap_deg
 from pl_ml.coverage.grid import Grid
-from pl_ml.coverage.layers import LAYERS
+from pl_ml.coverage.layers import layer_named
 from pl_ml.coverage.sight import VERDICTS
 from pl_ml.report.coverage.scene import MapScene, class_shares, image_bytes
 from pl_ml.report.pages import render
 
 _NONE = -(2**15)
-_STEPS = {"best_server": 1.0, "line_of_sight": 1.0, "probability": 0.01, "fresnel_clearance": 0.01}
+_STEPS = {
+    "best_server": 1.0,
+    "line_of_sight": 1.0,
+    "site_count": 1.0,
+    "probability": 0.01,
+    "fresnel_clearance": 0.01,
+}
 _DEGREE = 4
 
 
@@ -33,11 +39,11 @@ def _layer(scene: MapScene, name: str) -> dict[str, Any]:
     return {
         "classes": classes,
         "name": name,
-        "title": LAYERS[name].title,
-        "unit": LAYERS[name].unit,
+        "title": layer_named(name).title,
+        "unit": layer_named(name).unit,
         "step": step,
         "span": scale.get_clim(),
-        "colours": colormaps[LAYERS[name].colours](shares, bytes=True)[:, :3].tolist(),
+        "colours": colormaps[layer_named(name).colours](shares, bytes=True)[:, :3].tolist(),
         "packed": base64.b64encode(zlib.compress(whole.tobytes(), 4)).decode(),
     }
 

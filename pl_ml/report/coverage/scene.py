@@ -13,7 +13,7 @@ from matplotlib.colors import LightSource, Normalize
 from matplotlib.image import imsave
 
 from pl_ml.core.arrays import Floats
-from pl_ml.coverage.layers import LAYERS, View
+from pl_ml.coverage.layers import View, layer_named
 from pl_ml.coverage.summary import Coverage
 from pl_ml.coverage.tiles import Job
 from pl_ml.model.published import Published
@@ -55,7 +55,7 @@ class MapScene:
         return [*trained, *self.job.sites[0].campaign.terrain.credits]
 
     def scale(self, layer: str) -> ScalarMappable:
-        return ScalarMappable(Normalize(*self.view.span(layer)), colormaps[LAYERS[layer].colours])
+        return ScalarMappable(Normalize(*self.view.span(layer)), colormaps[layer_named(layer).colours])
 
     @cached_property
     def relief(self) -> Floats:
