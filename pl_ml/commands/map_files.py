@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from pl_ml.commands.map_options import PICTURES, MapOptions
 from pl_ml.commands.tile_store import TileStore
 from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_folder, check_folder
 from pl_ml.coverage.areas import Areas
-from pl_ml.coverage.layers import View, is_layer
+from pl_ml.coverage.layers import View, empty_views, is_layer
 from pl_ml.coverage.summary import Coverage, summarise
 from pl_ml.coverage.tiles import Job
 from pl_ml.formats.writing import write_table
@@ -42,9 +45,26 @@ def _drop_outdated(out: Path, names: list[str]) -> None:
         (out / name).unlink(missing_ok=True)
 
 
+def _suggest(views: Sequence[View], threshold_dbm: float, count: int) -> pd.DataFrame:
+    """The groups of sites take turns, in proportion to their mapped ground."""
+    from pl_ml.coverage.suggest import suggest_places
+
+    pixels = np.array([np.isfinite(view.layers["rx_power"]).sum() * view.step**2 for view in views])
+    claims = pixels[:, None] / (np.arange(count) + 0.5)
+    turns = np.argsort(-claims, axis=None, kind="stable")[:count] // count
+    parts = []
+    for group in np.unique(turns):
+        ranks = np.flatnonzero(turns == group)
+        places = suggest_places(views[group], threshold_dbm, len(ranks))
+        parts.append(places.set_axis(ranks[: len(places)]))
+    table = pd.concat(parts).sort_index(ignore_index=True)
+    return table.assign(rank=table.index + 1)
+
+
 def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats, folder: Path) -> Coverage:
     """Join the finished tiles into the map's rasters, tables and pictures."""
-    view = View.of(job.grid, job.layers)
+    pictures = [PICTURES[name] for name in options.formats if name in PICTURES]
+    views = empty_views(job.grid, job.boxes, job.layers) if pictures or options.suggest else []
     areas = Areas(job)
     credits = job.sites[0].campaign.terrain.credits
     with atomic_folder(folder, within=store.folder) as scratch:
@@ -52,7 +72,8 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
             for window in job.windows:
                 tile = store.load(window)
                 write(window, tile)
-                view.add(window, tile)
+                for view in views:
+                    view.add(window, tile)
                 areas.add(tile)
         if not areas.mapped_km2:
             raise InputError("no pixel has a prediction. Raise --radius-km, or give a finer --resolution-m.")
@@ -60,16 +81,14 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
             log.warning("%s paths from a site to a pixel: %s.", f"{count:,}", reason)
         result = summarise(job, areas)
         if options.suggest:
-            from pl_ml.coverage.suggest import suggest_places
-
-            result = replace(result, suggestions=suggest_places(view, job.threshold_dbm, options.suggest))
+            result = replace(result, suggestions=_suggest(views, job.threshold_dbm, options.suggest))
         for name, table in result.tables().items():
             write_table(table.round(6), scratch / f"{name}.csv")
-        if pictures := [PICTURES[name] for name in options.formats if name in PICTURES]:
+        if pictures:
             from pl_ml.report.coverage.files import write_pictures
             from pl_ml.report.coverage.scene import MapScene
 
-            write_pictures(MapScene(job, view, result, measured, options.basemap), pictures, scratch)
+            write_pictures(MapScene(job, views, result, measured, options.basemap), pictures, scratch)
         names = sorted(file.name for file in scratch.iterdir())
         settings = {
             name: getattr(options, name)

@@ -1,6 +1,7 @@
 """The ground at or above some levels, as GeoJSON polygons."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,11 @@ def _area(ring: Floats) -> float:
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
-def _polygons(view: View, found: tuple[list[Any], list[Any]]) -> list[list[Any]]:
+def _polygons(view: View, low_dbm: float) -> list[list[Any]]:
+    level_dbm = np.ma.masked_invalid(view.layers["rx_power"])
+    if min(level_dbm.shape) < 2:
+        return []
+    found: Any = contour_generator(z=level_dbm, fill_type=FillType.OuterOffset).filled(low_dbm, np.inf)
     polygons = []
     for points, offsets in zip(*found, strict=True):
         rings = [ring for ring in np.split(points, offsets[1:-1]) if abs(_area(ring)) >= _FEWEST_PIXELS]
@@ -35,12 +40,10 @@ def _polygons(view: View, found: tuple[list[Any], list[Any]]) -> list[list[Any]]
     return polygons
 
 
-def contours(view: View, threshold_dbm: float) -> str:
-    level_dbm = np.ma.masked_invalid(view.layers["rx_power"])
+def contours(views: Sequence[View], threshold_dbm: float) -> str:
     features = []
-    for low_dbm in threshold_dbm + np.array(_ABOVE_THRESHOLD_DB) if min(level_dbm.shape) > 1 else []:
-        found: Any = contour_generator(z=level_dbm, fill_type=FillType.OuterOffset).filled(low_dbm, np.inf)
-        if polygons := _polygons(view, found):
+    for low_dbm in threshold_dbm + np.array(_ABOVE_THRESHOLD_DB):
+        if polygons := [polygon for view in views for polygon in _polygons(view, low_dbm)]:
             geometry = {"type": "MultiPolygon", "coordinates": polygons}
             features.append(
                 {"type": "Feature", "properties": {"min_rx_power_dbm": float(low_dbm)}, "geometry": geometry}

@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 from rasterio.transform import Affine
 
-from pl_ml.core.arrays import Floats, Ints, slices
+from pl_ml.core.arrays import Bools, Floats, Ints, slices
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import GEOD, centre, length_and_bearing, wrap_deg
 from pl_ml.terrain.bands import apply
@@ -76,6 +76,16 @@ class Grid:
             middle = apply(self.transform, self.width / 2, self.height / 2)[0]
             x = middle + wrap_deg(x - middle)
         return apply(~self.transform, x, y)
+
+    def holds(self, column: Floats, row: Floats) -> Bools:
+        return (column >= 0) & (column < self.width) & (row >= 0) & (row < self.height)
+
+    @property
+    def box_deg(self) -> tuple[float, float, float, float]:
+        """South, west, north and east. Across the antimeridian, a longitude passes ±180."""
+        lat, lon = self.places(*np.meshgrid(np.linspace(0, self.width, 33), np.linspace(0, self.height, 33)))
+        lon = wrap_deg(lon[16, 16]) + wrap_deg(lon - lon[16, 16])
+        return float(lat.min()), float(lon.min()), float(lat.max()), float(lon.max())
 
     def steps_m(self, column: Floats, row: Floats) -> tuple[Floats, Floats]:
         """The width and height of the pixels there."""

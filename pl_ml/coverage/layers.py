@@ -1,16 +1,18 @@
-"""What each layer of a map means, and a view of them all that is small enough to draw."""
+"""What each layer of a map means, and views of them that are small enough to draw."""
 
 import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from pl_ml.core.arrays import Floats
+from pl_ml.core.arrays import Floats, Ints
 from pl_ml.coverage.grid import Grid, Window
-from pl_ml.coverage.tiles import Tile
 
 VIEW_SIDE = 2000
+# Masts are drawn together while they stand, on average, within so many of their discs' widths.
+_NEAR_DISCS = 4
 
 
 class Layer(NamedTuple):
@@ -57,44 +59,83 @@ def layer_named(name: str) -> Layer:
 
 @dataclass
 class View:
-    """Every `step`-th pixel of the map."""
+    """Every `step`-th pixel of a part of the map, from the row and column of its `corner`."""
 
     grid: Grid
     step: int
     layers: dict[str, Floats] = field(repr=False)
+    corner: tuple[int, int] = (0, 0)
 
-    @classmethod
-    def of(cls, grid: Grid, names: list[str]) -> "View":
-        step = -(-max(grid.width, grid.height) // VIEW_SIDE)
-        small = grid.thinned(step)
-        return cls(small, step, {name: np.full(small.whole.shape, np.nan, np.float32) for name in names})
-
-    def add(self, window: Window, tile: Tile) -> None:
-        ours = tuple(slice(-(-side.start // self.step), -(-side.stop // self.step)) for side in window)
-        theirs = tuple(slice(-side.start % self.step, None, self.step) for side in window)
+    def add(self, window: Window, layers: Mapping[str, Floats]) -> None:
+        ours, theirs = [], []
+        for side, origin, count in zip(window, self.corner, self.grid.whole.shape, strict=True):
+            first = max(-((origin - side.start) // self.step), 0)
+            stop = min(-((origin - side.stop) // self.step), count)
+            if first >= stop:
+                return
+            start = origin + first * self.step - side.start
+            ours.append(slice(first, stop))
+            theirs.append(slice(start, start + (stop - first) * self.step, self.step))
         for name, values in self.layers.items():
-            values[ours] = tile[name][theirs]
+            values[tuple(ours)] = layers[name][tuple(theirs)]
 
-    def at(self, name: str, lat: Floats, lon: Floats) -> Floats:
+    def layers_at(self, lat: Floats, lon: Floats) -> Callable[[str], Floats]:
+        """A function that reads a layer at these places, which are projected only once."""
         column, row = np.floor(self.grid.pixels(lat, lon))
-        inside = (column >= 0) & (column < self.grid.width) & (row >= 0) & (row < self.grid.height)
-        values = np.full(column.shape, np.nan, np.float32)
-        values[inside] = self.layers[name][row[inside].astype(int), column[inside].astype(int)]
-        return values
+        inside = self.grid.holds(column, row)
+        at = np.where(inside, row * self.grid.width + column, 0).astype(int)
+        return lambda name: np.where(inside, self.layers[name].take(at), np.nan)
 
-    def span(self, name: str) -> tuple[float, float]:
-        """The ends of a layer's colour scale: round numbers about all but its extremes."""
-        scale = layer_named(name).scale or name
-        if scale in _FIXED_SPANS:
-            return _FIXED_SPANS[scale]
-        alike = [values for key, values in self.layers.items() if scale in (key, layer_named(key).scale)]
-        values = np.concatenate([values[np.isfinite(values)] for values in alike])
-        if scale == "change":
-            moved_db = np.abs(values[values != 0])
-            most_db = float(np.ceil(np.percentile(moved_db, 98).round(2))) if len(moved_db) else 0
-            return -max(most_db, 1), max(most_db, 1)
-        if not len(values):
-            return 0, 1
-        low, high = np.percentile(values, [2, 99.5])
-        unit = 10 if high - low > 25 else 1
-        return float(unit * (low // unit)), float(unit * (high // unit + 1))
+
+def _groups(boxes: Ints) -> list[Window]:
+    """Rectangles about nearby masts, the fullest first. One that is mostly empty is cut at its widest gap."""
+    waiting, groups = [np.unique(boxes, axis=0)], []
+    while waiting:
+        group = waiting.pop()
+        starts, stops = np.sort(group[:, :2], axis=0), np.sort(group[:, 2:], axis=0)
+        disc = (stops - starts).mean(axis=0)
+        gaps = (starts[1:] - stops[:-1]) / disc
+        if ((stops[-1] - starts[0]) / disc).max() > _NEAR_DISCS * np.sqrt(len(group)) and gaps.max() > 0:
+            last, axis = np.unravel_index(gaps.argmax(), gaps.shape)
+            before = group[:, axis] <= starts[last, axis]
+            waiting += [group[~before], group[before]]
+        else:
+            (left, top), (right, bottom) = starts[0].tolist(), stops[-1].tolist()
+            groups.append((len(group), Window(slice(top, bottom), slice(left, right))))
+    return [window for _, window in sorted(groups, key=lambda group: -group[0])]
+
+
+def empty_views(grid: Grid, boxes: Ints, names: Sequence[str]) -> list[View]:
+    """A view for each group of nearby sites. Together they have no more pixels than one may have."""
+    windows = _groups(boxes)
+    shared_side = np.sqrt(sum(np.prod(window.shape) for window in windows))
+    views = []
+    for window in windows:
+        step = int(np.ceil(max(*window.shape, shared_side) / VIEW_SIDE))
+        top, left = window.rows.start, window.columns.start
+        small = grid.moved(left, top, 1, *window.shape[::-1]).thinned(step)
+        layers = {name: np.full(small.whole.shape, np.nan, np.float32) for name in names}
+        views.append(View(small, step, layers, (top, left)))
+    return views
+
+
+def span(views: Sequence[View], name: str) -> tuple[float, float]:
+    """The ends of a layer's colour scale: round numbers about all but the extremes of the layers that share it."""
+    scale = layer_named(name).scale or name
+    if scale in _FIXED_SPANS:
+        return _FIXED_SPANS[scale]
+    alike = [key for key in views[0].layers if scale in (key, layer_named(key).scale)]
+    values = np.concatenate(
+        [view.layers[key][np.isfinite(view.layers[key])] for view in views for key in alike]
+    )
+    if scale == "change":
+        moved_db = np.abs(values[values != 0])
+        most_db = max(float(np.ceil(np.percentile(moved_db, 98).round(2))), 1) if len(moved_db) else 1
+        return -most_db, most_db
+    if not len(values):
+        return 0, 1
+    if scale == "site_count":
+        return 0, 4 * max(float(np.ceil(values.max() / 4)), 1)  # So that the legend's quarters are whole.
+    low, high = np.percentile(values, [2, 99.5])
+    unit = 10 if high - low > 25 else 1
+    return float(unit * (low // unit)), float(unit * (high // unit + 1))

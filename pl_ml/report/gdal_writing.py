@@ -26,11 +26,11 @@ def writing_rasters() -> Iterator[None]:
         raise _incomplete() from error
 
 
-def check_blocks(path: Path, blocks: Iterable[tuple[int, int]] | None = None) -> None:
-    """These blocks, by row and column, must be in the file; by default all. A lost one would read as no data."""
+def check_blocks(path: Path, blocks: Iterable[tuple[int, int]]) -> None:
+    """These blocks, by row and column, must be in the file. A lost one would read as no data."""
     size = path.stat().st_size
     with rasterio.open(path) as file:
-        for row, column in (block for block, _ in file.block_windows(1)) if blocks is None else blocks:
+        for row, column in blocks:
             offset, length = (
                 int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", 1) or 0)
                 for item in ("OFFSET", "SIZE")

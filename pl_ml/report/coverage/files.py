@@ -15,7 +15,7 @@ def write_pictures(scene: MapScene, names: Sequence[str], folder: Path) -> None:
         "map.html": lambda: page(scene).encode(),
         "map.png": lambda: picture(scene),
         "map.kmz": lambda: kmz(scene),
-        "contours.geojson": lambda: contours(scene.view, scene.job.threshold_dbm).encode(),
+        "contours.geojson": lambda: contours(scene.views, scene.job.threshold_dbm).encode(),
     }
     for name in names:
         (folder / name).write_bytes(makers[name]())

@@ -1,6 +1,6 @@
 """Writing the layers as cloud-optimised GeoTIFFs, a tile at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -9,19 +9,24 @@ import rasterio
 import rasterio.shutil
 from rasterio.windows import Window as RasterWindow
 
+from pl_ml.core.arrays import Floats
 from pl_ml.core.threads import spread
 from pl_ml.coverage.grid import TILE, Grid, Window
 from pl_ml.coverage.layers import CLASSES, layer_named
-from pl_ml.coverage.tiles import Tile
 from pl_ml.report.gdal_writing import check_blocks, writing_rasters
 
-_CACHE_BYTES = 2**28
+# Each block is touched once, so a larger cache would only fill with empty ones.
+_CACHE_BYTES = 2**23
+# A GIS reads a map of fewer blocks at once, with no overviews.
+_FEW_BLOCKS = 64
+# GDAL makes overviews of empty ground too, at the same cost. Only a map this full gets them.
+_FULL_SHARE = 0.2
 
 
 @contextmanager
 def geotiffs(
     folder: Path, grid: Grid, names: Sequence[str], credits: Sequence[str] = ()
-) -> Iterator[Callable[[Window, Tile], None]]:
+) -> Iterator[Callable[[Window, Mapping[str, Floats]], None]]:
     """Yields a function that takes each tile. GDAL makes the optimised form only by copying a plain file."""
     plain = {name: folder / f"{name}.partial" for name in names}
     shape = {
@@ -36,11 +41,17 @@ def geotiffs(
     filled: dict[str, list[tuple[int, int]]] = {name: [] for name in names}
 
     def optimise(name: str) -> None:
-        resampling = "nearest" if name in CLASSES else "average"
-        options = {"compress": "deflate", "level": 1, "predictor": "yes", "overview_resampling": resampling}
+        large = len(filled[name]) > max(_FEW_BLOCKS, _FULL_SHARE * grid.width * grid.height / TILE**2)
+        options = {
+            "overviews": "auto" if large else "none",
+            "overview_resampling": "nearest" if name in CLASSES else "average",
+            "blocksize": TILE,
+            "sparse_ok": True,
+        }
+        packing = {"compress": "deflate", "level": 1, "predictor": "yes"}
         check_blocks(plain[name], filled[name])
-        rasterio.shutil.copy(plain[name], folder / f"{name}.tif", driver="COG", **options)
-        check_blocks(folder / f"{name}.tif")
+        rasterio.shutil.copy(plain[name], folder / f"{name}.tif", driver="COG", **options, **packing)
+        check_blocks(folder / f"{name}.tif", filled[name])
         plain[name].unlink()
 
     with writing_rasters(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
@@ -57,12 +68,13 @@ def geotiffs(
                 if credits:
                     files[name].update_tags(TIFFTAG_COPYRIGHT=" ".join(credits))
 
-            def write(window: Window, tile: Tile) -> None:
+            def write(window: Window, layers: Mapping[str, Floats]) -> None:
                 for name, file in files.items():
-                    values = np.nan_to_num(tile[name], nan=file.nodata).astype(file.dtypes[0])
-                    file.write(values, 1, window=RasterWindow.from_slices(*window))
-                    if not np.isnan(tile[name]).all():
-                        filled[name].append((window.rows.start // TILE, window.columns.start // TILE))
+                    if (empty := np.isnan(layers[name])).all():
+                        continue
+                    values = np.where(empty, file.nodata, layers[name]).astype(file.dtypes[0], copy=False)
+                    file.write(values[None], window=RasterWindow.from_slices(*window))
+                    filled[name].append((window.rows.start // TILE, window.columns.start // TILE))
 
             yield write
         list(spread(optimise, names))

@@ -7,8 +7,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 
 from pl_ml.core.geodesy import wrap_deg
+from pl_ml.coverage.layers import View
 from pl_ml.report.coverage.scene import MapScene, image_bytes
 from pl_ml.report.style import draw
 
@@ -20,31 +22,31 @@ def _add(parent: Element, tag: str, **children: object) -> Element:
     return element
 
 
-def _overlay(scene: MapScene) -> tuple[dict[str, float], bytes]:
+def _overlay(view: View, scale: ScalarMappable, threshold_dbm: float) -> bytes:
     """An overlay must lie along meridians and parallels, so the view is sampled anew."""
-    grid = scene.view.grid
-    lat, lon = grid.places(*np.meshgrid(np.linspace(0, grid.width, 33), np.linspace(0, grid.height, 33)))
-    lon = wrap_deg(lon[16, 16]) + wrap_deg(lon - lon[16, 16])
-    box = {"north": lat.max(), "south": lat.min(), "east": lon.max(), "west": lon.min()}
-    down, across = ((np.arange(count) + 0.5) / count for count in grid.whole.shape)
-    lon, lat = np.meshgrid(box["west"] + across * np.ptp(lon), box["north"] - down * np.ptp(lat))
-    level_dbm = scene.view.at("rx_power", lat, lon)
-    colours = scene.scale("rx_power").to_rgba(level_dbm, bytes=True)
-    colours[..., 3] = np.where(
-        np.isnan(level_dbm), 0, np.where(level_dbm >= scene.job.threshold_dbm, 200, 70)
-    )
-    return box, image_bytes(colours, "png")
+    south, west, north, east = view.grid.box_deg
+    down, across = ((np.arange(count) + 0.5) / count for count in view.grid.whole.shape)
+    lon, lat = np.meshgrid(west + across * (east - west), north - down * (north - south))
+    level_dbm = view.layers_at(lat, lon)("rx_power")
+    colours = scale.to_rgba(level_dbm, bytes=True)
+    colours[..., 3] = np.where(np.isnan(level_dbm), 0, np.where(level_dbm >= threshold_dbm, 200, 70))
+    return image_bytes(colours, "png")
 
 
 def kmz(scene: MapScene) -> bytes:
-    box, overlay = _overlay(scene)
+    scale = scene.scale("rx_power")
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(
         root, "Document", name="Coverage", description=" ".join([scene.result.summary, *scene.credits])
     )
-    ground = _add(document, "GroundOverlay", name="Received power")
-    _add(ground, "Icon", href="rx_power.png")
-    _add(ground, "LatLonBox", **box)
+    overlays = {}
+    for number, view in enumerate(scene.views, 1):
+        file_name = "rx_power.png" if number == 1 else f"rx_power_{number}.png"
+        overlays[file_name] = _overlay(view, scale, scene.job.threshold_dbm)
+        south, west, north, east = view.grid.box_deg
+        ground = _add(document, "GroundOverlay", name="Received power")
+        _add(ground, "Icon", href=file_name)
+        _add(ground, "LatLonBox", north=north, south=south, east=east, west=west)
     screen = _add(document, "ScreenOverlay", name="Legend")
     _add(screen, "Icon", href="legend.png")
     for tag in ("overlayXY", "screenXY"):
@@ -56,11 +58,11 @@ def kmz(scene: MapScene) -> bytes:
             _add(placemark, "Point", coordinates=f"{wrap_deg(mark.lon):.7f},{mark.lat:.7f}")
 
     def legend(axes: Axes) -> None:
-        axes.figure.colorbar(scene.scale("rx_power"), cax=axes, extend="both", label="Received power (dBm)")
+        axes.figure.colorbar(scale, cax=axes, extend="both", label="Received power (dBm)")
 
     members = {
         "doc.kml": tostring(root, "utf-8", xml_declaration=True),
-        "rx_power.png": overlay,
+        **overlays,
         "legend.png": draw(legend, (0.95, 2.4)),
     }
     file = io.BytesIO()

@@ -9,12 +9,11 @@ import numpy as np
 import rasterio
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
-from pyproj import Transformer
 
 from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import EARTH_RADIUS_M, centre, wrap_deg
 from pl_ml.coverage.grid import Grid
-from pl_ml.coverage.layers import View, layer_named
+from pl_ml.coverage.layers import View, layer_named, span
 from pl_ml.coverage.sight import VERDICTS
 from pl_ml.report.coverage.scene import class_shares, image_bytes, shading
 from pl_ml.terrain.downloads.auto import held
@@ -35,11 +34,11 @@ class Overlay:
     legend: dict[str, Any]
 
 
-def _lattice(
-    south: float, west: float, north: float, east: float, rows: int, columns: int
+def lattice(
+    south: float, west: float, north: float, east: float, rows: int, columns: int, most_lat: float = _MOST_LAT
 ) -> tuple[Any, Any, Any]:
     """Pixel centres that are evenly spaced on Mercator's projection, and their bounds."""
-    south, north = np.clip([south, north], -_MOST_LAT, _MOST_LAT).tolist()
+    south, north = np.clip([south, north], -most_lat, most_lat).tolist()
     top, bottom = np.arcsinh(np.tan(np.radians([north, south])))
     lat = np.degrees(np.arctan(np.sinh(top + (bottom - top) * (np.arange(rows) + 0.5) / rows)))
     lon = west + (east - west) * (np.arange(columns) + 0.5) / columns
@@ -51,12 +50,19 @@ def _png(colours: Any) -> bytes:
     return image_bytes(colours, "png", pil_kwargs={"compress_level": 1})
 
 
-def scale_legend(title: str, colours: str, span: Sequence[float]) -> dict[str, Any]:
+def scale_legend(title: str, colours: str, ends: Sequence[float]) -> dict[str, Any]:
     return {
         "title": title,
-        "span": list(span),
+        "span": list(ends),
         "colours": [to_hex(c) for c in colormaps[colours](np.linspace(0, 1, 9))],
     }
+
+
+def web_span(views: Sequence[View], name: str, threshold_dbm: float) -> tuple[float, float]:
+    """A level has a fixed scale, so that colours compare as a site is moved."""
+    if layer_named(name).scale == "level":
+        return threshold_dbm, threshold_dbm + _LEVEL_SPAN_DB
+    return span(views, name)
 
 
 def layer_overlay(path: Path, threshold_dbm: float, site_names: Sequence[str]) -> Overlay:
@@ -64,11 +70,8 @@ def layer_overlay(path: Path, threshold_dbm: float, site_names: Sequence[str]) -
     with rasterio.open(path) as file:
         grid = Grid(file.crs.to_wkt(), file.transform, file.width, file.height)
         view = View(grid, 1, {name: file.read(1, masked=True).astype(np.float32).filled(np.nan)})
-        west, south, east, north = Transformer.from_crs(grid.crs, 4326, always_xy=True).transform_bounds(
-            *file.bounds
-        )
-    lat, lon, bounds = _lattice(south, west, north, east + 360 * (east < west), grid.height, grid.width)
-    values = view.at(name, lat, lon)
+    lat, lon, bounds = lattice(*grid.box_deg, grid.height, grid.width)
+    values = view.layers_at(lat, lon)(name)
     palette = colormaps[layer.colours]
     title = ", ".join(filter(None, (layer.title, layer.unit)))
     if name in ("best_server", "line_of_sight"):
@@ -77,8 +80,7 @@ def layer_overlay(path: Path, threshold_dbm: float, site_names: Sequence[str]) -
         colours = table[np.nan_to_num(values - first).astype(int)]
         legend = {"title": title, "names": list(names), "colours": [to_hex(colour) for colour in table]}
     else:
-        # A fixed scale for the level, so that colours compare as a site is moved.
-        low, high = (threshold_dbm, threshold_dbm + _LEVEL_SPAN_DB) if name == "rx_power" else view.span(name)
+        low, high = web_span([view], name, threshold_dbm)
         colours = palette((values - low) / (high - low))
         legend = scale_legend(title, layer.colours, (low, high))
     colours[..., 3] = np.isfinite(values)
@@ -96,7 +98,7 @@ def relief_overlay(terrain: Terrain, places: Floats, reach_m: float) -> Overlay 
     reach_deg, narrowing = np.degrees(reach_m / EARTH_RADIUS_M), np.cos(np.radians(middle[0]))
     south, north = places[:, 0].min() - reach_deg, places[:, 0].max() + reach_deg
     west, east = float(lon.min() - reach_deg / narrowing), float(lon.max() + reach_deg / narrowing)
-    lat, lon, bounds = _lattice(south, west, north, east, _RELIEF_PIXELS, _RELIEF_PIXELS)
+    lat, lon, bounds = lattice(south, west, north, east, _RELIEF_PIXELS, _RELIEF_PIXELS)
     heights_m = dem.lenient().at(lat, lon)
     wide_m, tall_m = np.radians([(east - west) * narrowing, north - south]) * EARTH_RADIUS_M / _RELIEF_PIXELS
     light = np.clip(shading(heights_m, wide_m, tall_m) + 0.1, 0, 1)

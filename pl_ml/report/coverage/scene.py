@@ -12,14 +12,20 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LightSource, Normalize
 from matplotlib.image import imsave
 
-from pl_ml.core.arrays import Floats
-from pl_ml.coverage.layers import View, layer_named
+from pl_ml.core.arrays import Floats, slices
+from pl_ml.core.geodesy import length_and_bearing
+from pl_ml.coverage.grid import TILE
+from pl_ml.coverage.layers import View, layer_named, span
 from pl_ml.coverage.summary import Coverage
 from pl_ml.coverage.tiles import Job
 from pl_ml.model.published import Published
 from pl_ml.terrain.downloads.auto import held
+from pl_ml.terrain.layers import Terrain
+from pl_ml.terrain.rasters import Raster
 
 _FLAT = 0.82
+# The shape and colour of each kind of marker.
+MARKS = {"site": ("^", "#ffffff"), "candidate": ("s", "#e69f00"), "suggestion": ("o", "#f0a6ca")}
 
 
 def shading(heights_m: Floats, wide_m: float, tall_m: float) -> Floats:
@@ -27,6 +33,24 @@ def shading(heights_m: Floats, wide_m: float, tall_m: float) -> Floats:
     light = LightSource(315, 45).direction
     lit = (light[2] - east * light[0] + south * light[1]) / np.sqrt(1 + east**2 + south**2)
     return np.clip(_FLAT + 0.6 * (lit - light[2]), 0, 1)
+
+
+def relief(terrain: Terrain, lat: Floats, lon: Floats) -> Floats:
+    """Brightness from 0 to 1 at rows and columns of places, of the ground and buildings lit from the north-west."""
+    rasters = list(filter(None, map(held, (terrain.dsm or terrain.dem, terrain.buildings))))
+    if not rasters or min(lat.shape) < 2:
+        return np.full(lat.shape, _FLAT)
+    heights_m = np.zeros(lat.shape, np.float32)
+    for raster in rasters:
+        source = raster.lenient() if isinstance(raster, Raster) else raster
+        for rows in slices(len(lat), TILE):
+            heights_m[rows] += source.at(lat[rows], lon[rows])
+    row, column = np.array(lat.shape) // 2
+    beside = [row, row - 1], [column - 1, column]
+    wide_m, tall_m = length_and_bearing(
+        lat[[row] * 2, column], lon[[row] * 2, column], lat[beside], lon[beside]
+    )[0]
+    return shading(heights_m, wide_m, tall_m)
 
 
 def class_shares(layer: str) -> Any:
@@ -41,7 +65,7 @@ def _mast_name(ids: pd.Series) -> str:
 @dataclass(frozen=True)
 class MapScene:
     job: Job
-    view: View
+    views: list[View]
     result: Coverage
     measured: Floats
     basemap: str | None
@@ -52,23 +76,14 @@ class MapScene:
         trained = (
             [] if isinstance(predictor, Published) else [f"Trained on: {predictor.info.get('campaign')}."]
         )
-        return [*trained, *self.job.sites[0].campaign.terrain.credits]
+        return [*trained, *self.terrain.credits]
 
     def scale(self, layer: str) -> ScalarMappable:
-        return ScalarMappable(Normalize(*self.view.span(layer)), colormaps[layer_named(layer).colours])
+        return ScalarMappable(Normalize(*span(self.views, layer)), colormaps[layer_named(layer).colours])
 
-    @cached_property
-    def relief(self) -> Floats:
-        """Brightness from 0 to 1, of the ground and its buildings lit from the north-west."""
-        grid, terrain = self.view.grid, self.job.sites[0].campaign.terrain
-        heights_m = np.zeros(grid.whole.shape, np.float32)
-        for window in grid.tiles():
-            lat, lon = grid.places(*window.centres)
-            for raster in filter(None, map(held, (terrain.dsm or terrain.dem, terrain.buildings))):
-                heights_m[window] += raster.at(lat, lon)
-        if min(heights_m.shape) < 2:
-            return np.full(heights_m.shape, _FLAT)
-        return shading(heights_m, *grid.middle_steps_m)
+    @property
+    def terrain(self) -> Terrain:
+        return self.job.sites[0].campaign.terrain
 
     @cached_property
     def markers(self) -> pd.DataFrame:
@@ -86,9 +101,7 @@ class MapScene:
                     {"lat": places.rx_lat, "lon": places.rx_lon, "name": names, "kind": "suggestion"}
                 )
             )
-        table = pd.concat(parts, ignore_index=True)
-        table["column"], table["row"] = self.view.grid.pixels(table.lat.to_numpy(), table.lon.to_numpy())
-        return table
+        return pd.concat(parts, ignore_index=True)
 
 
 def image_bytes(values: Any, kind: str, **options: Any) -> bytes:

@@ -1,194 +1,149 @@
+// Users' text reaches the page only as text nodes.
 const $ = (id) => document.getElementById(id);
+const element = (tag, text = "") => Object.assign(document.createElement(tag), { textContent: text });
 const data = JSON.parse($("data").textContent);
-const canvas = $("map"), pen = canvas.getContext("2d");
-const [wideM, tallM] = data.stepsM;
-const MARKS = { site: "#fff", candidate: "#e69f00", suggestion: "#f0a6ca" };
+const INK = "#1f2933", GREY = [77, 77, 77], MOST_NAMED = 30;
+const SHAPES = { "^": "M8 1 15 14H1z", s: "M3 3H13V13H3z", o: "M2 8a6 6 0 1 0 12 0A6 6 0 1 0 2 8" };
 
-const relief = new Image();
-await new Promise((onload) => Object.assign(relief, { onload, src: data.relief }));
-for (const layer of data.layers) {
-  const bytes = Uint8Array.from(atob(layer.packed), (letter) => letter.charCodeAt(0));
-  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"));
-  layer.values = new Int16Array(await new Response(stream).arrayBuffer());
-}
-const painted = Object.assign(document.createElement("canvas"), { width: data.width, height: data.height });
-// The map's corner on the screen, and screen pixels a metre.
-const view = { x: 0, y: 0, scale: 1 };
-let shown;
+L.Projection.SphericalMercator.MAX_LATITUDE = data.mostLat;
+const renderer = L.canvas({ tolerance: 3 });
+const map = L.map("map", { renderer, zoomSnap: 0, maxZoom: 22, zoomControl: false, attributionControl: false });
+Object.entries({ relief: 150, layer: 300 }).forEach(([name, zIndex]) => (map.createPane(name).style.zIndex = zIndex));
+L.control.scale({ imperial: false }).addTo(map);
+// Longitudes run on past 180°, so that a map across the antimeridian stays in one piece.
+const place = (lat, lon) => L.latLng(lat, lon - 360 * Math.round((lon - data.sheets[0].bounds[0][1]) / 360));
+const fit = (bounds) => map.fitBounds(bounds, { padding: [12, 12], animate: false });
+let shown, group = 0;
 
-const toScreen = (column, row) => [view.x + column * wideM * view.scale, view.y + row * tallM * view.scale];
-const toMap = (x, y) => [(x - view.x) / view.scale / wideM, (y - view.y) / view.scale / tallM];
-
-function project({ middle, half, weights }, pair) {
-  const [u, v] = pair.map((value, i) => (value - middle[i]) / half[i]);
-  const horner = (terms, x) => terms.reduceRight((sum, term) => sum * x + term, 0);
-  return weights.map((rows) => horner(rows.map((row) => horner(row, v)), u));
-}
-
-function colourOf(layer, value) {
-  const count = layer.colours.length, [low, high] = layer.span;
-  if (layer.classes) return layer.colours[(value - layer.classes.first) % count];
-  return layer.colours[Math.max(0, Math.min(count - 1, Math.floor(((value - low) / (high - low)) * count)))];
+for (const sheet of data.sheets) {
+  sheet.box = L.latLngBounds(sheet.bounds.map((corner) => place(...corner)));
+  sheet.canvas = Object.assign(element("canvas"), { height: sheet.shape[0], width: sheet.shape[1] });
+  L.imageOverlay(`data:image/jpeg;base64,${sheet.relief}`, sheet.box, { pane: "relief" }).addTo(map);
+  L.svgOverlay(sheet.canvas, sheet.box, { pane: "layer" }).addTo(map); // It takes any element.
+  sheet.values = {};
+  for (const [name, packed] of Object.entries(sheet.packed)) {
+    const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
+    const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"));
+    sheet.values[name] = new Int16Array(await new Response(stream).arrayBuffer());
+  }
 }
 
-function drawLegend() {
-  const named = !!shown.classes, [low, high] = shown.span;
-  const element = (tag, text) => Object.assign(document.createElement(tag), { textContent: text });
+function mark({ colour, shape }, [lat, lon, ...end], note) {
+  let drawn;
+  if (end.length) drawn = L.polyline([place(lat, lon), place(...end)], { color: colour, weight: 2.5 });
+  else if (shape) {
+    const html = element("div"), className = shape === "o" ? "mark numbered" : "mark";
+    html.innerHTML = `<svg width="16" height="16"><path d="${SHAPES[shape]}" stroke="${INK}" stroke-width="1.3"/></svg>`;
+    html.firstChild.style.fill = colour;
+    html.append(element("span", note));
+    drawn = L.marker(place(lat, lon), { icon: L.divIcon({ html, className, iconSize: [16, 16] }), keyboard: false });
+  } else drawn = dot(lat, lon, 3.5, colour);
+  if (note) drawn.bindTooltip(() => element("span", note), { sticky: true });
+  return drawn;
+}
+
+function dot(lat, lon, radius, fillColor) {
+  return L.circleMarker(place(lat, lon), { radius, fillColor, fillOpacity: 1, color: INK, weight: 0.5 });
+}
+
+// What each tick box shows, from the bottom up.
+const measured = data.measured.map(([lat, lon, lossDb, powerDbm]) => Object.assign(dot(lat, lon, 2.6), { lossDb, powerDbm }));
+const ticked = { measured: L.layerGroup(measured), basemap: data.basemap && L.tileLayer(data.basemap, { maxNativeZoom: 19, maxZoom: 22 }) };
+data.marks.forEach((marks, i) => {
+  ticked[`marks-${i}`] = L.layerGroup(marks.places.map((row, k) => mark(marks, row, marks.notes[k])));
+});
+
+function colourOf({ classes, colours, span: [low, high] }, value) {
+  const count = colours.length;
+  if (classes) return colours[(value - (0 in classes ? 0 : 1)) % count];
+  return colours[Math.max(0, Math.min(count - 1, Math.floor(((value - low) / (high - low)) * count)))];
+}
+
+function drawLegend(greyed) {
+  const [low, high] = shown.span, ticks = shown.classes ? [] : [0, 1, 2, 3, 4];
   $("legend-title").textContent = shown.title + (shown.unit && ` (${shown.unit})`);
-  $("ramp").hidden = named;
+  $("ramp").hidden = !!shown.classes;
   $("ramp").style.background = `linear-gradient(to right, ${shown.colours.map((colour) => `rgb(${colour})`)})`;
-  const ticks = named ? [] : [0, 1, 2, 3, 4].map((i) => +(low + (i * (high - low)) / 4).toFixed(2));
-  $("ends").replaceChildren(...ticks.map((tick) => element("span", tick)));
-  $("swatches").replaceChildren(...(named ? shown.classes.names : []).map((name, i) => {
-    const line = element("div", name), swatch = element("i", "");
-    swatch.style.background = `rgb(${colourOf(shown, i + shown.classes.first)})`;
+  $("ends").replaceChildren(...ticks.map((i) => element("span", +(low + (i * (high - low)) / 4).toFixed(2))));
+  $("swatches").replaceChildren(greyed ? "Grey is under the threshold" : "");
+  for (const [value, name] of Object.entries(shown.classes ?? {})) {
+    const line = element("div", name), swatch = element("i");
+    swatch.style.background = `rgb(${colourOf(shown, value)})`;
     line.prepend(swatch);
-    return line;
-  }));
+    $("swatches").append(line);
+  }
 }
 
 function paintLayer() {
   shown = data.layers.find((layer) => layer.name === document.querySelector("[name=layer]:checked").value);
-  const image = new ImageData(data.width, data.height);
-  // The ground hides a pixel or not, whatever its level.
-  const pale = $("pale").checked && !["line_of_sight", "fresnel_clearance"].includes(shown.name);
-  const least = pale ? data.thresholdDbm / data.layers[0].step : -Infinity;
-  shown.values.forEach((value, i) => {
-    if (value === data.none) return;
-    image.data.set(colourOf(shown, value * shown.step), 4 * i);
-    image.data[4 * i + 3] = data.layers[0].values[i] < least ? 80 : 255;
+  if ($("fitted").checked) shown = { ...shown, span: shown.fitted };
+  const paleBy = $("pale").checked && data.layers.find((layer) => layer.name === shown.pale_by);
+  for (const { canvas, values } of data.sheets) {
+    const image = new ImageData(canvas.width, canvas.height), levels = paleBy && values[paleBy.name];
+    values[shown.name].forEach((value, i) => {
+      if (value === data.none) return;
+      const pale = paleBy && levels[i] * paleBy.step < data.thresholdDbm;
+      image.data.set(pale && shown.is_level ? GREY : colourOf(shown, value * shown.step), 4 * i);
+      image.data[4 * i + 3] = pale ? 70 : 255;
+    });
+    canvas.getContext("2d").putImageData(image, 0, 0);
+  }
+  for (const each of measured) {
+    const value = { path_loss: each.lossDb, rx_power: each.powerDbm }[shown.name] ?? null;
+    const grey = paleBy && shown.is_level && value < data.thresholdDbm;
+    each.setStyle({ fillColor: value === null ? "#fff" : grey ? "#bbb" : `rgb(${colourOf(shown, value)})` });
+  }
+  drawLegend(paleBy && shown.is_level);
+}
+
+function valuesAt({ box, canvas, values }, latlng) {
+  if (!box.contains(latlng)) return [];
+  const [corner, far, point] = [box.getNorthWest(), box.getSouthEast(), latlng].map((each) => map.project(each, 0));
+  const { x, y } = point.subtract(corner).unscaleBy(far.subtract(corner));
+  const at = Math.floor(y * canvas.height) * canvas.width + Math.floor(x * canvas.width);
+  return data.layers.flatMap(({ name, title, unit, step, classes }) => {
+    const value = values[name][at] ?? data.none;
+    if (value === data.none) return [];
+    const number = name === "probability" ? `${value}%` : `${(value * step).toFixed(Math.round(-Math.log10(step)))} ${unit}`;
+    return `${title}: ${classes?.[value] ?? number}`;
   });
-  painted.getContext("2d").putImageData(image, 0, 0);
-  drawLegend();
 }
 
-const tiles = new Map();
-function drawBasemap() {
-  const corners = [[0, 0], [canvas.clientWidth, canvas.clientHeight]].map(([x, y]) => {
-    const [column, row] = toMap(x, y), near = (value, size) => Math.max(-size, Math.min(2 * size, value));
-    return project(data.toDegrees, [near(column, data.width), near(row, data.height)]);
-  });
-  const aroundM = 40075017 * Math.cos((corners[0][0] * Math.PI) / 180);
-  const z = Math.max(0, Math.min(19, Math.round(Math.log2((aroundM * view.scale) / 256)))), count = 2 ** z;
-  const [[left, top], [right, bottom]] = corners.map(([lat, lon]) =>
-    [(lon + 180) / 360, (1 - Math.asinh(Math.tan((lat * Math.PI) / 180)) / Math.PI) / 2].map((share) => Math.floor(share * count)));
-  const place = (x, y) => toScreen(...project(data.toPixels,
-    [(Math.atan(Math.sinh(Math.PI * (1 - (2 * y) / count))) * 180) / Math.PI, (x / count) * 360 - 180]));
-  for (let x = left; x <= right; x++) {
-    for (let y = Math.max(top, 0); y <= Math.min(bottom, count - 1); y++) {
-      const src = data.basemap.replace("{z}", z).replace("{x}", ((x % count) + count) % count).replace("{y}", y);
-      if (!tiles.has(src)) tiles.set(src, Object.assign(new Image(), { onload: draw, src }));
-      if (!tiles.get(src).naturalWidth) continue;
-      const [a, b, c] = [place(x, y), place(x + 1, y), place(x, y + 1)];
-      pen.save();
-      pen.transform(b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1], ...a);
-      pen.drawImage(tiles.get(src), 0, 0, 1.004, 1.004);
-      pen.restore();
-    }
+function read({ latlng, layerPoint }) {
+  const lines = data.sheets.flatMap((sheet) => valuesAt(sheet, latlng));
+  if (!lines.length && shown) lines.push("No prediction here.");
+  const away = (each) => map.latLngToLayerPoint(each.getLatLng()).distanceTo(layerPoint);
+  const near = $("measured")?.checked && measured.filter((each) => away(each) < 5).reverse().sort((a, b) => away(a) - away(b))[0];
+  if (near) {
+    const parts = [near.powerDbm !== null && `${near.powerDbm.toFixed(1)} dBm`, near.lossDb !== null && `loss ${near.lossDb.toFixed(1)} dB`];
+    lines.push(`Measured: ${parts.filter(Boolean).join(", ")}`);
   }
+  $("readout").textContent = [`${latlng.lat.toFixed(5)}, ${latlng.wrap().lng.toFixed(5)}`, ...lines].join("\n");
 }
 
-function label(text, x, y) {
-  Object.assign(pen, { font: "12px system-ui, sans-serif", lineJoin: "round", lineWidth: 3, strokeStyle: "#fff", fillStyle: "#1f2933" });
-  pen.strokeText(text, x, y);
-  pen.fillText(text, x, y);
+function update(control) {
+  for (const [id, layer] of Object.entries(ticked)) if ($(id)) $(id).checked ? layer.addTo(map) : layer.remove();
+  if (!data.layers.length) return;
+  map.getPane("layer").style.opacity = $("opacity").value;
+  if (control?.id !== "opacity") paintLayer();
 }
 
-function mark(x, y, radius, fill, corners = 12) {
-  Object.assign(pen, { fillStyle: fill, strokeStyle: "#1f2933", lineWidth: radius > 3 ? 1.2 : 0.4 });
-  pen.beginPath();
-  for (let i = 0; i < corners; i++) {
-    pen.lineTo(x + radius * Math.sin((2 * Math.PI * i) / corners), y - radius * Math.cos((2 * Math.PI * i) / corners));
-  }
-  pen.closePath();
-  pen.fill();
-  pen.stroke();
+function hideCrowdedNames() {
+  const sight = map.getBounds(), named = data.marks.filter((marks) => marks.shape && marks.shape !== "o").flatMap((marks) => marks.places);
+  const most = Math.min(MOST_NAMED, map.getSize().x / 30);
+  $("map").classList.toggle("crowded", named.filter((row) => sight.contains(place(...row))).length > most);
 }
 
-function drawScale() {
-  const decade = 10 ** Math.floor(Math.log10(150 / view.scale));
-  const lengthM = decade * [5, 2, 1].find((step) => step * decade * view.scale <= 150);
-  label(lengthM < 1000 ? `${lengthM} m` : `${lengthM / 1000} km`, 14, canvas.clientHeight - 22);
-  pen.fillRect(14, canvas.clientHeight - 16, lengthM * view.scale, 3);
-}
-
-function draw() {
-  canvas.width = canvas.clientWidth * devicePixelRatio;
-  canvas.height = canvas.clientHeight * devicePixelRatio;
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  const box = [view.x, view.y, data.width * wideM * view.scale, data.height * tallM * view.scale];
-  pen.drawImage(relief, ...box);
-  if ($("basemap")?.checked) drawBasemap();
-  pen.save();
-  Object.assign(pen, { globalAlpha: $("opacity").value, globalCompositeOperation: "multiply", imageSmoothingEnabled: wideM * view.scale < 1 });
-  pen.drawImage(painted, ...box);
-  pen.restore();
-  for (const [column, row, lossDb, powerDbm] of $("measured").checked ? data.measured : []) {
-    const value = { path_loss: lossDb, rx_power: powerDbm }[shown.name] ?? null;
-    mark(...toScreen(column, row), 2.6, value === null ? "#fff" : `rgb(${colourOf(shown, value)})`);
-  }
-  for (const { kind, name, column, row } of $("markers").checked ? data.markers : []) {
-    const [x, y] = toScreen(column, row);
-    mark(x, y, 7, MARKS[kind], { site: 3, candidate: 4 }[kind]);
-    if (data.markers.length <= 60 || wideM * view.scale > 3) label(name, x + 9, y - 3);
-  }
-  drawScale();
-}
-
-function read(x, y) {
-  const [column, row] = toMap(x, y);
-  if (!(column >= 0 && column < data.width && row >= 0 && row < data.height)) return "Outside the map.";
-  const [lat, lon] = project(data.toDegrees, [column, row]), at = Math.floor(row) * data.width + Math.floor(column);
-  const lines = data.layers.filter((layer) => layer.values[at] !== data.none).map(({ name, title, unit, step, values, classes }) =>
-    `${title}: ${classes?.names[values[at] - classes.first]
-      ?? (name === "probability" ? `${values[at]}%` : `${(values[at] * step).toFixed(step < 0.1 ? 2 : 1)} ${unit}`)}`);
-  const away = (place) => Math.hypot((place[0] - column) * wideM, (place[1] - row) * tallM) * view.scale;
-  const near = $("measured").checked && data.measured.filter((place) => away(place) < 5).sort((a, b) => away(a) - away(b))[0];
-  if (!lines.length) lines.push("No prediction here.");
-  if (near) lines.push(`Measured: ${[near[3] !== null && `${near[3].toFixed(1)} dBm`, near[2] !== null && `loss ${near[2].toFixed(1)} dB`].filter(Boolean).join(", ")}`);
-  return [`${lat.toFixed(5)}, ${(((lon + 540) % 360) - 180).toFixed(5)}`, ...lines].join("\n");
-}
-
-const fittingScale = () => 0.97 * Math.min(canvas.clientWidth / data.width / wideM, canvas.clientHeight / data.height / tallM);
-
-function fit() {
-  view.scale = fittingScale();
-  view.x = (canvas.clientWidth - data.width * wideM * view.scale) / 2;
-  view.y = (canvas.clientHeight - data.height * tallM * view.scale) / 2;
-  draw();
-}
-
-function zoom(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
-  factor = Math.max(fittingScale() / 2, Math.min(Math.max(80 / wideM, fittingScale()), view.scale * factor)) / view.scale;
-  Object.assign(view, { x: x + (view.x - x) * factor, y: y + (view.y - y) * factor, scale: view.scale * factor });
-  draw();
-}
-
-let grip;
-canvas.onpointerdown = (event) => {
-  canvas.setPointerCapture(event.pointerId);
-  grip = [event.offsetX - view.x, event.offsetY - view.y];
-  canvas.onpointermove(event);
-};
-canvas.onpointerup = canvas.onpointercancel = () => (grip = null);
-canvas.onpointermove = ({ offsetX, offsetY }) => {
-  if (grip) {
-    Object.assign(view, { x: offsetX - grip[0], y: offsetY - grip[1] });
-    draw();
-  }
-  $("readout").textContent = read(offsetX, offsetY);
-};
-canvas.addEventListener("wheel", (event) => {
-  event.preventDefault();
-  zoom(2 ** (-Math.sign(event.deltaY) / 3), event.offsetX, event.offsetY);
-}, { passive: false });
-$("in").onclick = () => zoom(2);
-$("out").onclick = () => zoom(0.5);
-$("fit").onclick = window.onresize = fit;
-document.querySelector("aside").oninput = ({ target }) => {
-  if (target.name === "layer" || target.id === "pale") paintLayer();
-  draw();
-};
-paintLayer();
-fit();
+map.on("mousemove click", read).on("moveend", hideCrowdedNames);
+$("in").onclick = () => map.zoomIn();
+$("out").onclick = () => map.zoomOut();
+$("fit").onclick = () => fit(data.sheets.flatMap(({ box }) => [box.getSouthWest(), box.getNorthEast()]));
+$("next")?.addEventListener("click", () => {
+  group = (group + 1) % data.sheets.length;
+  $("next").textContent = `Group ${group + 1} of ${data.sheets.length} ›`;
+  fit(data.sheets[group].box);
+});
+document.querySelector("aside").oninput = ({ target }) => update(target);
+fit(data.sheets[0].box);
+update();
 document.body.dataset.ready = "yes";
