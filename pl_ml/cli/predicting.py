@@ -42,10 +42,14 @@ def predict(
     flag("resolution_m", float, "The side of a pixel. Default: the DEM's grid."),
     flag("threshold_dbm", float, "The least level that counts as covered.", default=-100.0),
     flag("noise_dbm", float, "The receiver's noise, such as -97. Adds SINR among sites on one frequency."),
+    flag("against", Path, "Today's sites. Maps the change from them, and counts what is won and lost."),
+    flag("targets", Path, "A table of places to count as served or not. It may have a column weight."),
+    flag("fast", bool, "Interpolate where neighbouring pixels agree, and print the error.", default=False),
     o.advanced("line_of_sight", bool, "Map the line of sight and Fresnel clearance too.", default=True),
     o.advanced("formats", str, "Some of tif, html, png, kmz and geojson. Default: all.", metavar="A,B"),
     o.advanced("candidates", Path, "A table of further sites, to rank by the area they add."),
     flag("suggest", int, "List this many places that are worth measuring.", default=0, metavar="N"),
+    o.advanced("roads", Path, "Lines in GPX, KML or GeoJSON, to which --suggest keeps."),
     o.advanced("measurements", Path, "A campaign to show on the map. Default: a trained model's own."),
     o.advanced("basemap", str, "Online tiles that the page may show, with {z}, {x} and {y}.", metavar="URL"),
     *o.SOURCES,
@@ -70,6 +74,8 @@ def coverage(
     result = o.call(lambda: pl_ml.map_coverage, context)
     say(f"{result.summary}\n")
     for name, table in result.tables().items():
+        if name == "targets":
+            continue
         places = {
             axis: table[axis].map("{:.5f}".format)
             for axis in table.columns.intersection(["rx_lat", "rx_lon"])

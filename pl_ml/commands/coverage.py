@@ -21,12 +21,15 @@ from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike
 from pl_ml.core.jit import expect_large_job
 from pl_ml.core.progress import track, without_repeats
+from pl_ml.coverage.checks import check_sites, lenient
 from pl_ml.coverage.grid import make_grid
+from pl_ml.coverage.job import Job
 from pl_ml.coverage.summary import Coverage
-from pl_ml.coverage.tiles import Job, check_sites, paint_tile
+from pl_ml.coverage.tiles import map_tile
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
 from pl_ml.model.sites import load_sites
+from pl_ml.model.targets import load_targets
 from pl_ml.terrain.downloads.auto import fetch_for_map
 
 if TYPE_CHECKING:
@@ -48,7 +51,7 @@ def _paint(job: Job, store: TileStore, scheduler: str | None) -> None:
         log.info("Resuming: %d of %d tiles are finished.", len(windows) - len(missing), len(windows))
     with cluster.workers(scheduler) as workers:
         workers.require(job.sites[0].campaign.terrain.raster_files)
-        tiles = workers.map(paint_tile, job, missing)
+        tiles = workers.map(map_tile, job, missing)
         for tile, window in zip(tiles, track(missing, "Mapping"), strict=True):
             store.save(window, tile)
 
@@ -60,7 +63,7 @@ def _tell_of_interference(job: Job) -> None:
             log.warning(
                 "The model does not know its sites' frequencies, so SINR takes them all to share one."
             )
-    elif job.noise_dbm is None and len(set(job.frequencies_mhz)) < job.built:
+    elif job.noise_dbm is None and np.bincount(job.cells.channel[job.cells.in_lists[0]]).max() > 1:
         log.info("Some sites share a frequency. --noise-dbm, as in --noise-dbm -97, adds a layer of SINR.")
 
 
@@ -102,8 +105,12 @@ def map_coverage(
     noise_dbm: float | None = None,
     line_of_sight: bool = True,
     formats: Sequence[str] | None = None,
+    against: Data | None = None,
+    targets: Data | None = None,
+    fast: bool = False,
     candidates: Data | None = None,
     suggest: int = 0,
+    roads: PathLike | None = None,
     measurements: Data | None = None,
     basemap: str | None = None,
     scheduler: str | None = None,
@@ -128,8 +135,14 @@ def map_coverage(
             one frequency.
         line_of_sight: Whether to map the line of sight and Fresnel clearance, if there is a DEM or buildings.
         formats: Some of "tif", "html", "png", "kmz" and "geojson". Default: all.
+        against: Today's sites, in the form of `sites`. It adds the change in level and SINR, and the area and the
+            targets that `sites` win and lose.
+        targets: A table of places to count as served or not. It may have a `weight`, and the receiver's own height,
+            gain and loss.
+        fast: Whether to interpolate the pixels whose neighbours agree. The summary gives the error.
         candidates: Further sites, in the form of `sites`, to rank by the area that they add.
         suggest: How many places to suggest for new measurements, up to 1,000.
+        roads: Lines in GPX, KML or GeoJSON, on which the suggested places must lie.
         measurements: A campaign to show on the map. Default: the sample that a trained model keeps.
         basemap: URL of online tiles that the page may show, with {z}, {x} and {y}.
         scheduler: Address of a Dask scheduler to run on. Default: this computer.
@@ -145,41 +158,64 @@ def map_coverage(
     """
     formats = formats.split(",") if isinstance(formats, str) else formats or FORMATS
     options = MapOptions(
-        radius_km, resolution_m, threshold_dbm, fade_margin_db, formats, suggest, basemap, noise_dbm
+        radius_km,
+        resolution_m,
+        threshold_dbm,
+        fade_margin_db,
+        formats,
+        suggest,
+        basemap,
+        noise_dbm,
+        Path(roads) if roads else None,
     )
     folder = Path(out)
     predictor = resolve(model, parameters)
     with without_repeats():
-        groups = [load_sites(sites, sources, predictor)]
         if candidates is not None and predictor.located:
             raise InputError(
                 "the model was trained with no site list, so it cannot predict a new site. Leave out --candidates."
             )
+        plan = load_sites(sites, sources, predictor)
+        terrain = lenient(plan.campaign.terrain)
+        listed = [plan.on(terrain)]
         if candidates is not None:
-            groups.append(load_sites(candidates, sources, predictor).on(groups[0].campaign.terrain))
-        terrain = groups[0].campaign.terrain
+            listed.append(load_sites(candidates, sources, predictor).on(terrain))
+        today = None if against is None else load_sites(against, sources, predictor).on(terrain)
+        groups = [*listed, today] if today else listed
+        wanted = None if targets is None else load_targets(targets, sources, plan)
         radius_m = 1000 * radius_km
         if predictor.located and not terrain.dem:
             resolution_m = resolution_m or radius_m / _PIXELS_PER_RADIUS
         grid = make_grid(np.vstack([group.places for group in groups]), radius_m, resolution_m, terrain)
         measured, inputs = _measured(measurements, predictor, sources)
         inputs += [*model_files(model), *(file for group in groups for file in group.campaign.files)]
+        inputs += [*(wanted.files if wanted else ()), *filter(None, [options.roads])]
         check_map_folder(folder, inputs)
         if terrain.has_profiles and grid.width * grid.height > _FEW_PIXELS:
             expect_large_job()
         for group in groups:
-            check_sites(predictor, group, radius_m)
+            check_sites(predictor, group)
         log.info("%s by %s pixels. Terrain: %s.", f"{grid.width:,}", f"{grid.height:,}", terrain.describe())
         least_dbm = threshold_dbm + (fade_margin_db or 0)
         job = Job(
-            predictor, tuple(groups), grid, radius_m, least_dbm, fade_margin_db, noise_dbm, line_of_sight
+            predictor,
+            tuple(listed),
+            grid,
+            radius_m,
+            least_dbm,
+            fade_margin_db,
+            noise_dbm,
+            line_of_sight,
+            today,
+            wanted,
+            fast,
         )
         _tell_of_interference(job)
         for group in groups:
             fetch_for_map(terrain.downloads, group.places, radius_m, sight=job.has_sight)
         store = TileStore(folder, job)
         _paint(job, store, scheduler)
-    terrain.report_filled()
-    result = write_map(job, store, options, measured, folder)
+        terrain.report_filled()
+        result = write_map(job, store, options, measured, folder)
     store.clear()
     return result

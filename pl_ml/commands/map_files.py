@@ -12,9 +12,9 @@ from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_folder, check_folder
 from pl_ml.coverage.areas import Areas
+from pl_ml.coverage.job import Job
 from pl_ml.coverage.layers import View, is_layer
 from pl_ml.coverage.summary import Coverage, summarise
-from pl_ml.coverage.tiles import Job
 from pl_ml.formats.writing import write_table
 from pl_ml.report.coverage.geotiffs import geotiffs
 
@@ -51,8 +51,8 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
         with geotiffs(scratch, job.grid, job.layers if "tif" in options.formats else [], credits) as write:
             for window in job.windows:
                 tile = store.load(window)
-                write(window, tile)
-                view.add(window, tile)
+                write(window, tile.layers)
+                view.add(window, tile.layers)
                 areas.add(tile)
         if not areas.mapped_km2:
             raise InputError("no pixel has a prediction. Raise --radius-km, or give a finer --resolution-m.")

@@ -16,12 +16,14 @@ from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike, atomic_file, check_output
 from pl_ml.formats.routes import is_line_file
 from pl_ml.formats.writing import GEOJSON, check_table_name, write_parts
-from pl_ml.model.output import NO_PREDICTION, check_fade_margin, with_fade_margin
+from pl_ml.model.output import check_fade_margin, with_fade_margin
 from pl_ml.model.routes import Route
 from pl_ml.model.stream import Tally, predict_parts
 
 if TYPE_CHECKING:
     from pl_ml.model.trained import Model
+
+_MOST_PLOTTED = 50_000
 
 
 class _Options(NamedTuple):
@@ -39,14 +41,13 @@ def _run(
     """Predict part by part. Each finished part is passed to `keep`, and written if there is an output file."""
     out = options.out
     route = None
-    png = b""
+    plotted: list[pd.DataFrame] = []
     check_fade_margin(options.fade_margin_db)
     predictor = resolve(model, options.parameters)
     if isinstance(data, str | Path) and is_line_file(Path(data)):
         route = Route.load(Path(data), options.step_m, predictor, options.sources)
         source = str(data)
-        files = [Path(data), *route.sites.campaign.files]
-        parts = route.parts()
+        files = [Path(data), *route.network.sites.campaign.files]
     elif options.step_m is not None:
         raise InputError("--step-m is for a route in GPX, KML or GeoJSON. Leave it out for a table.")
     else:
@@ -65,34 +66,26 @@ def _run(
     def counted(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for table in tables:
             keep(tally.add(table))
+            if route:
+                plotted.append(table.iloc[:: 1 + route.count // _MOST_PLOTTED].copy())
             yield table
         tally.report(require_some=True)
 
     with cluster.workers(options.scheduler) as workers:
-        tables: Iterable[pd.DataFrame] = predict_parts(predictor, parts, workers)
-        if route:
-            tables = [route.best_served(tables)]
+        tables = route.predict(workers) if route else predict_parts(predictor, parts, workers)
         if (margin_db := options.fade_margin_db) is not None:
             tables = (with_fade_margin(table, margin_db) for table in tables)
-        if route and out is not None:
-            from pl_ml.report.route import route_plot
-
-            tables = list(tables)
-            [served] = tables
-            predicted = ~served["flags"].str.startswith(NO_PREDICTION)
-            png = (
-                route_plot(served, predictor.name, route.sites.campaign.terrain.credits)
-                if predicted.any()
-                else b""
-            )
         if out is None:
             for _ in counted(tables):
                 pass
         else:
             write_parts(counted(tables), Path(out))
-    if png and out is not None:
+    if route and out is not None:
+        from pl_ml.report.route import route_plot
+
+        credits = route.network.sites.campaign.terrain.credits
         with atomic_file(plot_of(out)) as scratch:
-            scratch.write_bytes(png)
+            scratch.write_bytes(route_plot(pd.concat(plotted, ignore_index=True), predictor.name, credits))
     return tally.counts()
 
 

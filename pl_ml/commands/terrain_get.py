@@ -9,10 +9,12 @@ import pandas as pd
 
 from pl_ml.campaign.config import Sources, check_keywords, configure
 from pl_ml.campaign.loaded import Campaign, Data
-from pl_ml.campaign.parts import PART_ROWS, load_parts
+from pl_ml.campaign.parts import load_parts
 from pl_ml.campaign.servers import links_to_servers
 from pl_ml.core.arrays import slices
+from pl_ml.core.columns import POSITIONS
 from pl_ml.core.errors import InputError
+from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.core.progress import silence, without_repeats
 from pl_ml.formats.routes import is_line_file
 from pl_ml.model.published import Published
@@ -45,19 +47,33 @@ def _stated(data: Data | None, sources: Sources) -> dict[str, Any]:
     return stated | {name: value for name, value in sources.items() if value is not None}
 
 
-def _links(data: Data, sources: Sources) -> Iterator[pd.DataFrame]:
+def _crossed(places: pd.DataFrame, masts: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The path from every mast to every place."""
+    for _, mast in masts[["tx_lat", "tx_lon"]].dropna().drop_duplicates().iterrows():
+        links = places[["rx_lat", "rx_lon"]].dropna().assign(**mast)
+        length_m, bearing_deg = length_and_bearing(*(links[name].to_numpy() for name in POSITIONS))
+        yield links.assign(distance_km=length_m / 1000, bearing_deg=bearing_deg)
+
+
+def _paths(data: Data, sources: Sources) -> Iterator[pd.DataFrame]:
     if isinstance(data, str | Path) and is_line_file(Path(data)):
-        parts = Route.load(Path(data), None, Published("free-space", {}), sources).parts()
-    else:
-        parts = load_parts(data, sources, {})
-    for part in parts:
-        for campaign in [part] if part.servers is None else links_to_servers(part, PART_ROWS):
-            if "tx_lat" not in campaign.links:
-                raise InputError(
-                    f"{campaign.source} lacks coordinates for both ends. Add them, or give --box."
-                )
-            links = campaign.links[campaign.links.problem == ""]
-            yield from (links.iloc[rows] for rows in slices(len(links), _BATCH_LINKS))
+        route = Route.load(Path(data), None, Published("free-space", {}), sources)
+        for points in route.points():
+            yield from _crossed(points, route.network.cells)
+        return
+    for part in load_parts(data, sources, {}):
+        if "tx_lat" not in part.links:
+            raise InputError(f"{part.source} lacks coordinates for both ends. Add them, or give --box.")
+        if part.servers is None:
+            yield part.links[part.links.problem == ""]
+        else:
+            every = np.arange(len(part.servers))
+            yield from _crossed(part.links, links_to_servers(part, 0 * every, every).links)
+
+
+def _links(data: Data, sources: Sources) -> Iterator[pd.DataFrame]:
+    for links in _paths(data, sources):
+        yield from (links.iloc[rows] for rows in slices(len(links), _BATCH_LINKS))
 
 
 def _along_paths(data: Data, sources: Sources, servers: list[OpenSource]) -> list[Wanted]:

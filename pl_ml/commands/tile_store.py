@@ -3,14 +3,17 @@
 import hashlib
 import shutil
 import zipfile
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pl_ml.core.files import atomic_file
 from pl_ml.core.release import code_digest
 from pl_ml.coverage.grid import TILE, Window
-from pl_ml.coverage.tiles import Job, Tile
+from pl_ml.coverage.job import Job
+from pl_ml.coverage.tiles import Tile
 
 _PREFIX = ".unfinished-"
 
@@ -26,9 +29,10 @@ def _digest(job: Job) -> str:
         job.fade_margin_db,
         job.noise_dbm,
         job.layers,
+        job.fast,
     ]
     facts += [TILE, grid.crs, tuple(grid.transform), grid.width, grid.height]
-    for campaign in (sites.campaign for sites in job.sites):
+    for campaign in (sites.campaign for sites in (*job.sites, job.today) if sites):
         facts += [campaign.links.to_csv(), campaign.table.to_csv(), campaign.terrain.identity()]
         patterns = campaign.links.tx_pattern.unique() if "tx_pattern" in campaign.links else []
         facts += [Path(file).read_bytes() for file in patterns if file]
@@ -51,12 +55,27 @@ class TileStore:
             return False
 
     def save(self, window: Window, tile: Tile) -> None:
+        arrays: dict[str, Any] = {}
+        for name, value in vars(tile).items():
+            if isinstance(value, dict):
+                arrays[f"{name}_keys"] = np.array(list(value), str)
+                arrays |= {f"{name}_{i}": item for i, item in enumerate(value.values())}
+            else:
+                arrays[name] = value
         with atomic_file(self._path(window)) as scratch:
-            np.savez(scratch, **tile)
+            np.savez(scratch, **arrays)
 
     def load(self, window: Window) -> Tile:
         with np.load(self._path(window)) as arrays:
-            return dict(arrays)
+
+            def field(name: str) -> Any:
+                if name in arrays:
+                    return arrays[name]
+                return {
+                    key: arrays[f"{name}_{i}"][()] for i, key in enumerate(arrays[f"{name}_keys"].tolist())
+                }
+
+            return Tile(*(field(item.name) for item in fields(Tile)))
 
     def clear(self) -> None:
         """Also the tiles of earlier jobs that this map has replaced."""

@@ -30,3 +30,13 @@ def each(count: int, *values: Values) -> list[Floats]:
 
 def rmse(errors: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def run_starts(*columns: NDArray[Any]) -> Bools:
+    """Which rows differ from the row before, in any of the columns. One NaN counts as equal to another."""
+    starts = np.zeros(len(columns[0]), bool)
+    starts[:1] = True
+    for column in columns:
+        bits = column.view(f"i{column.itemsize}")
+        starts[1:] |= bits[1:] != bits[:-1]
+    return starts

@@ -1,12 +1,13 @@
 """The ground that each site covers, and what each adds to the others."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
 
 from pl_ml.core.arrays import Bools, Floats, Ints
-from pl_ml.coverage.tiles import AREAS, Job, Tile
+from pl_ml.coverage.job import Job
+from pl_ml.coverage.tiles import Tile
 
 
 class Areas:
@@ -14,21 +15,31 @@ class Areas:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._sums = np.zeros((len(job.members), len(AREAS)))
+        self._sums = defaultdict[str, Floats](lambda: np.zeros(len(job.cells.built)))
         self._km2: list[Floats] = []
         self._pairs: list[Ints] = []  # Rows of a set's number and one of its sites.
         self._sets = 0
         self.mapped_km2 = 0.0
         self.reasons = Counter[str]()
+        self.change: dict[str, Floats] = {}
+        self.samples: list[Floats] = []
 
     def add(self, tile: Tile) -> None:
-        self._sums[tile["sites"]] += tile["areas"]
-        self.mapped_km2 += float(tile["mapped_km2"])
-        self.reasons.update(dict(zip(tile["reasons"].tolist(), tile["reason_pixels"].tolist(), strict=True)))
-        which, member = np.nonzero(np.unpackbits(tile["patterns"], axis=1))
-        self._pairs.append(np.array([which + self._sets, tile["sites"][member]], np.int32))
-        self._km2.append(tile["pattern_km2"])
-        self._sets += len(tile["pattern_km2"])
+        for name, km2 in tile.areas.items():
+            self._sums[name][tile.cells] += km2
+        for name, sums in tile.change.items():
+            self.change[name] = self.change.get(name, 0) + sums
+        self.mapped_km2 += float(tile.mapped_km2)
+        self.reasons.update(tile.reasons)
+        self.samples.append(tile.sample)
+        which, member = np.nonzero(np.unpackbits(tile.patterns.astype(np.uint8), axis=1))
+        self._pairs.append(np.array([which + self._sets, tile.cells[member]], np.int32))
+        self._km2.append(tile.pattern_km2)
+        self._sets += len(tile.pattern_km2)
+
+    @property
+    def no_data_km2(self) -> Floats:
+        return self._sums["no_data_km2"]
 
     def _ranked(self, among: Bools, given: Bools) -> pd.DataFrame:
         """Greedy ranking: the area that each site adds to the `given` ones alone, and after those ranked above it."""
@@ -50,11 +61,11 @@ class Areas:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The built sites in their own order, and the candidates by rank."""
-        groups = self._job.sites
-        built = np.arange(len(self._sums)) < self._job.built
-        table = pd.DataFrame(np.vstack([sites.places for sites in groups]), columns=["tx_lat", "tx_lon"])
-        table.insert(0, "tx_id", [name for sites in groups for name in sites.names])
-        sums = pd.DataFrame(self._sums, columns=list(AREAS))
+        cells = self._job.cells
+        built, candidates = cells.in_lists[0], ~cells.built
+        table = pd.DataFrame(cells.network.sites.places, columns=["tx_lat", "tx_lon"])
+        table.insert(0, "tx_id", cells.network.sites.names)
+        sums = pd.DataFrame(self._sums)
         table = table.assign(
             covered_km2=sums.covered_km2,
             shadow_share=1 - sums.covered_km2 / sums.predicted_km2,
@@ -64,6 +75,8 @@ class Areas:
         ranks = self._ranked(built, np.zeros_like(built))
         ours = table.assign(best_server_km2=sums.best_server_km2, **ranks[["rank", "added_km2"]])[built]
         ours.insert(0, "server", ours.index + 1)
-        if built.all():
+        if not candidates.any():
             return ours, None
-        return ours, self._ranked(~built, built).join(table)[~built].sort_values("rank", ignore_index=True)
+        return ours, self._ranked(candidates, built).join(table)[candidates].sort_values(
+            "rank", ignore_index=True
+        )

@@ -1,6 +1,7 @@
 """What each layer of a map means, and a view of them all that is small enough to draw."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from pl_ml.core.arrays import Floats
 from pl_ml.coverage.grid import Grid, Window
-from pl_ml.coverage.tiles import Tile
 
 VIEW_SIDE = 2000
 
@@ -69,7 +69,7 @@ class View:
         small = grid.thinned(step)
         return cls(small, step, {name: np.full(small.whole.shape, np.nan, np.float32) for name in names})
 
-    def add(self, window: Window, tile: Tile) -> None:
+    def add(self, window: Window, tile: Mapping[str, Floats]) -> None:
         ours = tuple(slice(-(-side.start // self.step), -(-side.stop // self.step)) for side in window)
         theirs = tuple(slice(-side.start % self.step, None, self.step) for side in window)
         for name, values in self.layers.items():

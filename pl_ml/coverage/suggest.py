@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from pl_ml.core.geodesy import wrap_deg
 from pl_ml.coverage.layers import View
-from pl_ml.coverage.tiles import HALF_WIDTH_SIGMAS
+from pl_ml.model.output import HALF_WIDTH_SIGMAS
 
 # A formula has no interval, so its error is taken as usual shadowing everywhere.
 _USUAL_SIGMA_DB = 8.0

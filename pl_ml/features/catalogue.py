@@ -9,6 +9,7 @@ from typing import TypeVar
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pl_ml.core.arrays import Ints
 from pl_ml.core.errors import check_names
 from pl_ml.terrain.layers import LAYERS, Terrain
 from pl_ml.terrain.profiles import Profiles
@@ -38,6 +39,13 @@ class Scene:
                 self.terrain.observer(self.terrain, self.links, self._profiles)
         return self._profiles
 
+    def _with_links(self, links: pd.DataFrame, path: Ints) -> "Scene":
+        """A scene of other links, each along the `path` of this number. They are in this scene's order."""
+        other = Scene(links, self.terrain)
+        if self.terrain.has_profiles:
+            other._profiles = self.profiles if len(path) == len(self.links) else self.profiles.take(path)
+        return other
+
 
 Build = Callable[[Scene], Mapping[str, ArrayLike]]
 B = TypeVar("B", bound=Build)
@@ -47,6 +55,11 @@ B = TypeVar("B", bound=Build)
 class Builder:
     build: Build
     needs: tuple[str, ...]
+
+    @property
+    def is_users(self) -> bool:
+        function = self.build.func if isinstance(self.build, partial) else self.build
+        return not function.__module__.startswith("pl_ml.")
 
     def can_run(self, terrain: Terrain) -> bool:
         return not self.needs or not terrain.layers.isdisjoint(self.needs)

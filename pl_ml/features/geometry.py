@@ -78,7 +78,12 @@ def geometry(scene: Scene) -> dict[str, Floats]:
         np.arctan2(drop_m, distance_m) + distance_m / (2 * STANDARD_K * EARTH_RADIUS_M)
     )
     columns |= {"log_slant_km": np.log10(np.hypot(distance_m, drop_m) / 1000), "elevation_deg": elevation_deg}
+    return columns | antenna_columns(links, elevation_deg)
 
+
+def antenna_columns(links: pd.DataFrame, elevation_deg: Floats) -> dict[str, Floats]:
+    """The only features that differ between the sectors of a mast."""
+    columns: dict[str, Floats] = {}
     # An empty azimuth or tilt marks an antenna with no lobe in that plane.
     if "tx_azimuth_deg" in links and "bearing_deg" in links:
         off_deg = np.nan_to_num(np.abs(wrap_deg((links.bearing_deg - links.tx_azimuth_deg).to_numpy())))

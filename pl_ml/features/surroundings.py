@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pl_ml.core.arrays import Floats
+from pl_ml.core.arrays import Floats, run_starts
 from pl_ml.core.errors import InputError
 from pl_ml.features.buildings import BUILT_M
 from pl_ml.features.catalogue import Scene, feature_builder
@@ -35,7 +35,10 @@ def surroundings(scene: Scene) -> dict[str, Floats]:
     Shares are of the part of each disc that has data.
     """
     terrain = scene.terrain
-    spots = Knots.at(scene.links.rx_lat.to_numpy(), scene.links.rx_lon.to_numpy())
+    lat, lon = scene.links.rx_lat.to_numpy(), scene.links.rx_lon.to_numpy()
+    # Neighbouring links to one receiver share its discs.
+    new = run_starts(lat, lon)
+    spots, spot = Knots.at(lat[new], lon[new]), np.cumsum(new) - 1
     columns = {}
     if "buildings" in terrain.layers:
         for radius_m in _BUILDING_RADII_M:
@@ -46,16 +49,17 @@ def surroundings(scene: Scene) -> dict[str, Floats]:
             columns[f"built_share_{radius_m}m"] = built.sum(axis=1) / np.maximum(known, 1)
             total_m = np.where(built, heights_m, 0).sum(axis=1)
             columns[f"building_height_{radius_m}m"] = total_m / np.maximum(built.sum(axis=1), 1)
+        columns = {name: values[spot] for name, values in columns.items()}
     if "clutter" in terrain.layers and terrain.clutter:
         classes = terrain.clutter.around(spots, disc_m(_CLUTTER_RADIUS_M))
         along = terrain.clutter_classes(scene.links, _PATH_SAMPLES)
         if "land-cover" in terrain.layers:  # Its builder tells a void from the sea, which has no class.
-            columns["rx_clutter_class"] = np.nan_to_num(classes[:, 0])
+            columns["rx_clutter_class"] = np.nan_to_num(classes[spot, 0])
         else:
-            columns["rx_clutter_class"] = np.where(np.isnan(along).any(axis=1), np.nan, classes[:, 0])
-        for place, samples in (("", classes), ("path_", along)):
+            columns["rx_clutter_class"] = np.where(np.isnan(along).any(axis=1), np.nan, classes[spot, 0])
+        for place, samples, rows in (("", classes, spot), ("path_", along, np.arange(len(spot)))):
             shares = _shares(samples, terrain.clutter.path)
-            columns |= {f"{CLASS_PREFIX}{place}{code:.0f}": share for code, share in shares.items()}
+            columns |= {f"{CLASS_PREFIX}{place}{code:.0f}": share[rows] for code, share in shares.items()}
     return columns
 
 

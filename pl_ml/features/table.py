@@ -14,7 +14,8 @@ from pl_ml.core.columns import RADIO, TARGETS, numbers, require
 from pl_ml.core.errors import InputError, unknown_name
 from pl_ml.core.progress import track
 from pl_ml.core.threads import spread
-from pl_ml.features.catalogue import BUILDERS, Builder, Scene, find_builder
+from pl_ml.features.batch import build_batch, path_starts
+from pl_ml.features.catalogue import BUILDERS, Builder, find_builder
 from pl_ml.features.geometry import ANTENNA_LOSS
 from pl_ml.features.surroundings import CLASS_PREFIX
 from pl_ml.terrain.downloads.auto import fetch_for_paths
@@ -71,30 +72,15 @@ def _check(campaign: Campaign, name: str) -> None:
         raise InputError(f"the features {name!r} need {needs}. Supply that, or leave them out.")
 
 
-def batches(campaign: Campaign, links: pd.DataFrame) -> list[slice]:
+def batches(campaign: Campaign, links: pd.DataFrame, sampled: Bools | None = None) -> list[slice]:
+    """`sampled` marks the links that have a path of their own, if not all do."""
     terrain = campaign.terrain
     samples = _LINK_SAMPLES + (terrain.sample_counts(links) if terrain.has_profiles else np.zeros(len(links)))
     if "land-cover" in terrain.layers:
         samples = np.maximum(samples, terrain.cover_counts(links))
-    total = np.cumsum(samples)
+    total = np.cumsum(samples if sampled is None else np.where(sampled, samples, _LINK_SAMPLES))
     cuts = np.searchsorted(total, np.arange(_BATCH_SAMPLES, total[-1], _BATCH_SAMPLES))
     return [slice(a, b) for a, b in pairwise([0, *cuts, len(links)]) if b > a]
-
-
-def _build(scene: Scene, builders: dict[str, Builder]) -> tuple[dict[str, dict[str, Floats]], Bools]:
-    """One batch's columns by builder, and which of its paths have a void."""
-    built = {}
-    taken = set(scene.links.columns)
-    for name, builder in builders.items():
-        built[name] = {key: np.asarray(values, np.float32) for key, values in builder.build(scene).items()}
-        for column, values in built[name].items():
-            if values.shape != (len(scene.links),) or column in taken:
-                raise InputError(
-                    f"feature builder {name!r}: {column} needs a name of its own and one value a link."
-                )
-            taken.add(column)
-    void = scene.profiles.has_void() if scene.terrain.has_profiles else np.zeros(len(scene.links), bool)
-    return built, void
 
 
 class _Columns:
@@ -128,11 +114,11 @@ def _build_all(
     columns: dict[str, _Columns] = {}
     if "obstacles" in campaign.terrain.layers:
         fetch_for_paths(campaign.terrain.buildings, links)
-    parts = batches(campaign, links)
+    parts = batches(campaign, links, path_starts(links, campaign.terrain, builders) if builders else None)
     void = np.empty(len(links), bool)
     # pandas looks names up several times faster among objects than among its own strings.
     links = links.set_axis(links.columns.astype(object), axis=1)
-    results = spread(lambda rows: _build(Scene(links.iloc[rows], campaign.terrain), builders), parts)
+    results = spread(lambda rows: build_batch(links.iloc[rows], campaign.terrain, builders), parts)
     for rows, (built, void[rows]) in zip(track(parts, "Building features"), results, strict=True):
         for name, group in built.items():
             if name not in columns:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,8 @@ from pl_ml.features.geometry import ANTENNA_LOSS
 from pl_ml.features.table import FeatureTable
 
 NO_PREDICTION = "no prediction: "
+# Half of a 90% interval, in standard deviations.
+HALF_WIDTH_SIGMAS = 1.645
 _LOSSES = ("predicted_path_loss_db", "predicted_low_db", "predicted_high_db")
 _OURS = (*_LOSSES, "predicted_rx_power_dbm", "predicted_low_dbm", "predicted_high_dbm", "flags")
 
@@ -57,10 +58,6 @@ class Forecast:
     level_only: bool = False
 
 
-class Forecaster(Protocol):
-    def forecast(self, campaign: Campaign) -> Forecast: ...
-
-
 def prediction_table(campaign: Campaign, forecast: Forecast) -> pd.DataFrame:
     """Every row of the campaign, in order, with the predictions for the usable ones."""
     features, half_width_db = forecast.features, forecast.half_width_db
@@ -93,6 +90,13 @@ def prediction_table(campaign: Campaign, forecast: Forecast) -> pd.DataFrame:
     reasons[usable] = join_flags(forecast.flags, len(loss_db)).to_numpy()
     out["flags"] = reasons
     return out.reset_index(drop=True)
+
+
+def chance_of(margin_db: Floats, half_width_db: Floats) -> Floats:
+    """The probability that a margin is above zero, from half its 90% interval and normally distributed errors."""
+    from scipy.special import ndtr
+
+    return ndtr(margin_db * HALF_WIDTH_SIGMAS / np.maximum(half_width_db, 1e-6))
 
 
 def check_fade_margin(margin_db: float | None) -> None:

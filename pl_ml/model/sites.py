@@ -1,4 +1,4 @@
-"""The sites of a map or a route, and the links from one of them to many places."""
+"""The sites of a map or a route, each a row of a table."""
 
 import logging
 from collections.abc import Mapping
@@ -12,7 +12,6 @@ import pandas as pd
 
 from pl_ml.campaign.config import Sources
 from pl_ml.campaign.identity import CELL_KEY, FROM_THE_ROWS
-from pl_ml.campaign.links import SHORTEST_KM
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.located import Located
 from pl_ml.campaign.pipeline import Reader, load_with_defaults
@@ -22,7 +21,6 @@ from pl_ml.core.arrays import Floats
 from pl_ml.core.columns import RADIO, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike
-from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.formats.tables import read_table
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
@@ -40,7 +38,7 @@ _IDENTITY = ["tx_id", "tx_lat", "tx_lon", "tx_azimuth_deg", "frequency_mhz"]
 
 @dataclass(frozen=True)
 class Sites:
-    """`campaign` has one row for each site. Its receiver positions are placeholders, which `links_to` replaces."""
+    """`campaign` has one row for each site. Its receiver positions are placeholders, which `Network.links` replaces."""
 
     campaign: Campaign
     names: list[str]
@@ -55,30 +53,6 @@ class Sites:
 
     def on(self, terrain: Terrain) -> "Sites":
         return replace(self, campaign=replace(self.campaign, terrain=terrain))
-
-    def links_to(
-        self, site: int, lat: Floats, lon: Floats, path: tuple[Floats, Floats] | None = None
-    ) -> Campaign:
-        """`path` is the length and bearing to each place, if they are known already."""
-        tx_lat, tx_lon = self.places[site]
-        length_m, bearing_deg = path or length_and_bearing(tx_lat, tx_lon, lat, lon)
-        ends = {"rx_lat": lat, "rx_lon": lon, "distance_km": np.maximum(length_m / 1000, SHORTEST_KM)}
-        if self.ground:
-            ends["rx_ground_m"] = self.ground.at(lat, lon)
-        table = _repeated(self.campaign.table, site, len(lat), {})
-        links = _repeated(self.campaign.links, site, len(lat), ends | {"bearing_deg": bearing_deg})
-        return replace(self.campaign, table=table, links=links)
-
-
-def _repeated(frame: pd.DataFrame, row: int, count: int, others: dict[str, Floats]) -> pd.DataFrame:
-    """Numbers are repeated without being copied."""
-    columns = {
-        name: np.broadcast_to(cells.iloc[row], count)
-        if cells.dtype.kind == "f"
-        else cells.array.take(np.full(count, row))
-        for name, cells in frame.items()
-    }
-    return pd.DataFrame(columns | others, copy=False)
 
 
 def _from_table(

@@ -129,6 +129,7 @@ class Raster:
         if layer != "clutter":
             _tell_units(path, self.bands)
         self._cells = {_degree_cell(band) for band in self.bands}
+        self._lenient = False
         self.mosaics = self._arrange()
         self.resolution_m = self.mosaics[0].resolution_m
         find_rivals(self.bands)
@@ -166,8 +167,7 @@ class Raster:
     def lenient(self) -> "Raster":
         """The same raster, in which a missing tile that is not sea is a void and no error."""
         same = copy.copy(self)
-        if not self.sea:
-            same._cells = {None}
+        same._lenient = not self.sea
         return same
 
     def report_water(self) -> None:
@@ -236,22 +236,28 @@ class Raster:
             if not void.any():
                 return void
         out[np.repeat(~begun, np.diff(starts))] = np.nan
-        if self._dem and None not in self._cells:
+        if self._dem and not self._lenient and None not in self._cells:
             unknown = np.flatnonzero(np.isnan(out))
             self._fill_missing_tiles(out, unknown, *knots.places(starts, unknown))
         return np.isnan(np.add.reduceat(out, starts[:-1]))
 
-    def _fill_missing_tiles(self, out: Floats, samples: Ints, lat: Floats, lon: Floats) -> None:
+    def _absent(self, lat: Floats, lon: Floats) -> tuple[Ints, Bools]:
+        """The corners of the tiles of one degree that these points lack, and which points lie in them."""
         cells, which = np.unique(np.floor([lat, wrap_deg(lon)]).astype(int).T, axis=0, return_inverse=True)
         absent = np.array([(south, west) not in self._cells for south, west in cells.tolist()])
-        if absent.any() and not self.sea:
-            names = ", ".join(tile_name(*cell) for cell in cells[absent][:8].tolist())
-            if absent.sum() > 8:
-                names += ", ..."
+        return cells[absent], absent[which]
+
+    def missing_tiles(self, lat: Floats, lon: Floats) -> str:
+        """The names of the tiles that these points lack, if the raster comes in tiles of one degree."""
+        cells = [] if None in self._cells or self.sea else self._absent(lat, lon)[0].tolist()
+        return ", ".join(tile_name(*cell) for cell in cells[:8]) + ", ..." * (len(cells) > 8)
+
+    def _fill_missing_tiles(self, out: Floats, samples: Ints, lat: Floats, lon: Floats) -> None:
+        if names := self.missing_tiles(lat, lon):
             raise InputError(
                 f"{self.path} lacks the tile {names}, which a path crosses. Add it, or give --sea if it is open sea."
             )
-        out[samples[absent[which]]] = 0
+        out[samples[self._absent(lat, lon)[1]]] = 0
 
     def around(self, spots: Knots, offsets_m: Floats) -> Floats:
         """For each of `Knots.at`'s points, a row of values at the given (east, north) offsets from it."""

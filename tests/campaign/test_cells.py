@@ -205,7 +205,7 @@ def test_streamed_points_get_the_best_of_every_link(monkeypatch, named):
     points.to_parquet("points.parquet")
     sites.drop(columns=[] if named else "tx_id").to_csv("sites.csv", index=False)
     monkeypatch.setattr(parts, "PART_ROWS", 40)
-    monkeypatch.setattr("pl_ml.model.best_server.PART_ROWS", 80)
+    monkeypatch.setattr("pl_ml.model.strongest._MOST_LEVELS", 80)
     counts = pl_ml.predict_file("hata", "points.parquet", "out.csv", transmitters="sites.csv")
     served = pd.read_csv("out.csv")
     assert (counts["rows"], counts["predicted"]) == (91, 90)

@@ -166,7 +166,7 @@ def test_contours_and_the_kmz_lie_on_the_disc():
 
 
 def test_an_interrupted_map_shows_nothing_and_resumes(monkeypatch):
-    paint, painted = mapping.paint_tile, []
+    paint, painted = mapping.map_tile, []
 
     def counted(job, window):
         painted.append(window)
@@ -184,7 +184,7 @@ def test_an_interrupted_map_shows_nothing_and_resumes(monkeypatch):
     assert not list(Path("map").glob("[!.]*"))
     damaged = next(Path("map").glob(".unfinished-*/*.npz"))
     damaged.write_bytes(damaged.read_bytes()[:1000])
-    monkeypatch.setattr(mapping, "paint_tile", counted)
+    monkeypatch.setattr(mapping, "map_tile", counted)
     free_space(masts([0]))
     resumed = len(painted)
     free_space(masts([0]), out="whole")

@@ -1,7 +1,7 @@
 """Coverage, and the prediction at one place."""
 
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,12 @@ from pl_ml.commands.planner.project import MAP, MODEL, SITES, TRAINED, Settings,
 from pl_ml.commands.shell import command_line
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import centre, east_north_m
-from pl_ml.model.output import prediction_table
+from pl_ml.coverage.checks import lenient
+from pl_ml.coverage.job import Cells
+from pl_ml.coverage.reception import receive_at
+from pl_ml.model.network import Places
 from pl_ml.model.sites import Sites, load_sites
+from pl_ml.model.strongest import strongest
 from pl_ml.report.coverage.overlay import Overlay, layer_overlay, relief_overlay
 from pl_ml.report.link import profile_picture
 
@@ -109,17 +113,17 @@ def relief(settings: Settings, sites: list[Site]) -> Overlay | None:
 
 def probe(settings: Settings, sites: list[Site], lat: float, lon: float) -> Spot:
     predictor, loaded = _load(settings, sites)
-    each = [loaded.links_to(site, np.array([lat]), np.array([lon])) for site in range(len(loaded))]
-    joined = {
-        part: pd.concat([getattr(one, part) for one in each], ignore_index=True)
-        for part in ("table", "links")
-    }
-    campaign = replace(each[0], **joined)
-    table = prediction_table(campaign, predictor.forecast(campaign))
-    if table.predicted_rx_power_dbm.isna().all():
-        raise InputError(f"this place has {table['flags'].iloc[0]}. Choose another, or extend the terrain.")
-    best = table.predicted_rx_power_dbm.idxmax()
-    link = campaign.links.loc[best]
+    cells, place = (
+        Cells.of(predictor, (loaded.on(lenient(loaded.campaign.terrain)),)),
+        Places(np.array([lat]), np.array([lon])),
+    )
+    [served] = receive_at(cells, place, 1000 * settings.radius_km, settings.threshold_dbm).lists
+    # Beyond the map, any site may be the strongest.
+    unmapped = served.cell[0] < 0 and len(loaded) > 1
+    best = strongest(cells.network, place).cell if unmapped else served.cell.clip(0)
+    link = cells.network.table(best, place).iloc[0]
+    if np.isnan(link.predicted_rx_power_dbm):
+        raise InputError(f"this place has {link['flags']}. Choose another, or extend the terrain.")
     ends = [[float(link.tx_lat), float(link.tx_lon)], [lat, lon]]
     flat = pd.DataFrame({"distance_m": np.linspace(0, 1000 * link.distance_km, 50), "ground_m": 0.0})
     terrain = settings.terrain_sources()
@@ -136,5 +140,5 @@ def probe(settings: Settings, sites: list[Site], lat: float, lon: float) -> Spot
         clearance += " The ground is taken as flat."
     if predictor.located and {"tx_height_m", "frequency_mhz"} & set(predictor.located.assumed):
         clearance += f" This assumes a {link.tx_height_m:g} m mast at {link.frequency_mhz:g} MHz."
-    row = table.loc[best].filter(regex="^predicted_|^flags$").to_dict()
-    return Spot(row, loaded.names[best], ends, float(link.distance_km), clearance, png)
+    row = link.filter(regex="^predicted_|^flags$").to_dict()
+    return Spot(row, loaded.names[best[0]], ends, float(link.distance_km), clearance, png)

@@ -1,6 +1,6 @@
 """Writing the layers as cloud-optimised GeoTIFFs, a tile at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -9,10 +9,10 @@ import rasterio
 import rasterio.shutil
 from rasterio.windows import Window as RasterWindow
 
+from pl_ml.core.arrays import Floats
 from pl_ml.core.threads import spread
 from pl_ml.coverage.grid import TILE, Grid, Window
 from pl_ml.coverage.layers import CLASSES, layer_named
-from pl_ml.coverage.tiles import Tile
 from pl_ml.report.gdal_writing import check_blocks, writing_rasters
 
 _CACHE_BYTES = 2**28
@@ -21,7 +21,7 @@ _CACHE_BYTES = 2**28
 @contextmanager
 def geotiffs(
     folder: Path, grid: Grid, names: Sequence[str], credits: Sequence[str] = ()
-) -> Iterator[Callable[[Window, Tile], None]]:
+) -> Iterator[Callable[[Window, Mapping[str, Floats]], None]]:
     """Yields a function that takes each tile. GDAL makes the optimised form only by copying a plain file."""
     plain = {name: folder / f"{name}.partial" for name in names}
     shape = {
@@ -57,7 +57,7 @@ def geotiffs(
                 if credits:
                     files[name].update_tags(TIFFTAG_COPYRIGHT=" ".join(credits))
 
-            def write(window: Window, tile: Tile) -> None:
+            def write(window: Window, tile: Mapping[str, Floats]) -> None:
                 for name, file in files.items():
                     values = np.nan_to_num(tile[name], nan=file.nodata).astype(file.dtypes[0])
                     file.write(values, 1, window=RasterWindow.from_slices(*window))

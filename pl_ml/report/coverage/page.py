@@ -11,7 +11,7 @@ from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import wrap_deg
 from pl_ml.coverage.grid import Grid
 from pl_ml.coverage.layers import layer_named
-from pl_ml.coverage.sight import VERDICTS
+from pl_ml.model.sight import VERDICTS
 from pl_ml.report.coverage.scene import MapScene, class_shares, image_bytes
 from pl_ml.report.pages import render
 

@@ -13,9 +13,9 @@ from matplotlib.colors import LightSource, Normalize
 from matplotlib.image import imsave
 
 from pl_ml.core.arrays import Floats
+from pl_ml.coverage.job import Job
 from pl_ml.coverage.layers import View, layer_named
 from pl_ml.coverage.summary import Coverage
-from pl_ml.coverage.tiles import Job
 from pl_ml.model.published import Published
 from pl_ml.terrain.downloads.auto import held
 

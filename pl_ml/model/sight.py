@@ -20,7 +20,6 @@ from pl_ml.core.jit import (
 from pl_ml.features.table import batches
 from pl_ml.terrain.layers import Terrain
 from pl_ml.terrain.profiles import Profiles
-from pl_ml.terrain.rasters import Raster
 
 # By their numbers in the layer.
 VERDICTS = ("Blocked", "Obstructed", "Clear")
@@ -42,29 +41,27 @@ def _least(
 
 @kernel(sized_by="ground_m")
 def _least_of_each(
-    starts: Ints, near_m: Floats, ground_m: Floats, clutter_m: Floats, tx_m: float, rx_m: float
+    starts: Ints, near_m: Floats, ground_m: Floats, clutter_m: Floats, tx_m: Floats, rx_m: Floats
 ) -> Floats:
     least = np.empty(len(starts) - 1)
     for path in range(len(least)):
         first, last = starts[path], starts[path + 1] - 1
         inner, length_m = slice(first + 1, last), near_m[last]
-        ends_m = ground_m[first] + tx_m, ground_m[last] + rx_m
+        ends_m = ground_m[first] + tx_m[path], ground_m[last] + rx_m[path]
         least[path] = length_m * _least(near_m[inner], ground_m[inner], clutter_m[inner], length_m, *ends_m)
     return least
 
 
 def _ratios(links: pd.DataFrame, paths: Profiles) -> Floats:
-    tx_m, rx_m = (max(float(links[f"{end}_height_m"].iloc[0]), LOWEST_M) for end in ("tx", "rx"))
+    tx_m, rx_m = (np.maximum(links[f"{end}_height_m"].to_numpy(), LOWEST_M) for end in ("tx", "rx"))
     least = _least_of_each(paths.starts, paths.distance_m, paths.ground_m, paths.clutter_m, tx_m, rx_m)
     squares = np.where(paths.has_void(), np.nan, least)
-    return np.sign(squares) * np.sqrt(np.abs(squares) / wavelength_m(links.frequency_mhz.iloc[0]))
+    return np.sign(squares) * np.sqrt(np.abs(squares) / wavelength_m(links.frequency_mhz.to_numpy()))
 
 
 def clearance_ratios(campaign: Campaign) -> Floats:
-    """For links from one site: the least clearance of each, in first Fresnel radii. NaN over a void."""
+    """The least clearance of each link, in first Fresnel radii. NaN over a void."""
     links, terrain = campaign.links, campaign.terrain
-    if isinstance(terrain.dem, Raster):  # A model that reads no profile can map beyond the DEM.
-        terrain = replace(terrain, dem=terrain.dem.lenient())
     parts = (links.iloc[rows] for rows in batches(campaign, links))
     return np.concatenate([_ratios(part, terrain.profiles(part)) for part in parts])
 
