@@ -17,7 +17,6 @@ from pl_ml.core.files import atomic_folder, check_folder
 from pl_ml.coverage.areas import Areas
 from pl_ml.coverage.layers import View, empty_views, is_layer
 from pl_ml.coverage.summary import Coverage, summarise
-from pl_ml.coverage.tiles import Job
 from pl_ml.formats.writing import write_table
 from pl_ml.report.coverage.geotiffs import geotiffs
 

@@ -17,7 +17,6 @@ from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.coverage.grid import TILE
 from pl_ml.coverage.layers import View, layer_named, span
 from pl_ml.coverage.summary import Coverage
-from pl_ml.coverage.tiles import Job
 from pl_ml.model.published import Published
 from pl_ml.terrain.downloads.auto import held
 from pl_ml.terrain.layers import Terrain
