@@ -15,6 +15,7 @@ from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_folder, check_folder
 from pl_ml.coverage.areas import Areas
+from pl_ml.coverage.job import Job
 from pl_ml.coverage.layers import View, empty_views, is_layer
 from pl_ml.coverage.summary import Coverage, summarise
 from pl_ml.formats.writing import write_table
@@ -70,9 +71,9 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
         with geotiffs(scratch, job.grid, job.layers if "tif" in options.formats else [], credits) as write:
             for window in job.windows:
                 tile = store.load(window)
-                write(window, tile)
+                write(window, tile.layers)
                 for view in views:
-                    view.add(window, tile)
+                    view.add(window, tile.layers)
                 areas.add(tile)
         if not areas.mapped_km2:
             raise InputError("no pixel has a prediction. Raise --radius-km, or give a finer --resolution-m.")

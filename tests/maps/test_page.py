@@ -139,3 +139,26 @@ def test_a_page_of_lines_and_points_needs_no_layers(page, tmp_path):
     assert west[0] < east[0]
     page.mouse.move((west[0] + east[0]) / 2, west[1])
     expect(page.locator(".leaflet-tooltip")).to_have_text(NAME)
+
+
+def test_a_comparison_opens_on_its_change(page, tmp_path):
+    today = masts([0])
+    targets = masts([0.5, 1.2, 1.8]).rename(columns={"tx_lat": "rx_lat", "tx_lon": "rx_lon"})
+    pl_ml.map_coverage(
+        "free-space",
+        today.assign(eirp_dbm=33),
+        against=today,
+        targets=targets[["rx_lat", "rx_lon"]],
+        threshold_dbm=-61.5,
+        radius_km=2,
+        resolution_m=50,
+        out="map",
+    )
+    show(page, tmp_path / "map/map.html")
+    assert page.inner_text("#legend-title") == "Change in received power (dB)"
+    assert page.inner_text("#ends").split() == ["-3", "-1.5", "0", "1.5", "3"]
+    panel = page.inner_text("aside")
+    assert re.findall(r"Targets (.+)", panel) == ["served: 1", "not served: 1", "won: 1"]
+    assert float(re.search(r"won km²\s+(\S+)", panel)[1]) == pytest.approx(np.pi, abs=0.1)
+    page.mouse.move(800, 450)
+    expect(page.locator("#readout")).to_contain_text("Change in received power: 3.0 dB")

@@ -14,7 +14,7 @@ from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import EARTH_RADIUS_M, centre, wrap_deg
 from pl_ml.coverage.grid import Grid
 from pl_ml.coverage.layers import View, layer_named, span
-from pl_ml.coverage.sight import VERDICTS
+from pl_ml.model.sight import VERDICTS
 from pl_ml.report.coverage.scene import class_shares, image_bytes, shading
 from pl_ml.terrain.downloads.auto import held
 from pl_ml.terrain.layers import Terrain

@@ -6,7 +6,8 @@ from matplotlib import colormaps
 
 from pl_ml.core.arrays import Floats
 from pl_ml.coverage.layers import CLASSES, layer_named, span
-from pl_ml.coverage.sight import VERDICTS
+from pl_ml.coverage.summary import Coverage
+from pl_ml.model.sight import VERDICTS
 from pl_ml.report.coverage.overlay import web_span
 from pl_ml.report.coverage.scene import MARKS, MapScene, class_shares
 from pl_ml.report.coverage.web_map import Marks, Rasters, Scale, web_map
@@ -24,7 +25,6 @@ _HEADINGS = {
     "covered_km2": "covers km²",
     "shadow_share": "shadow",
     "added_km2": "adds km²",
-    "band_mhz": "MHz",
 }
 
 
@@ -76,24 +76,21 @@ def target_marks(targets: pd.DataFrame) -> list[Marks]:
     return [Marks(f"Targets {kind}: {which.sum():,}", colour, places[which]) for kind, colour, which in kinds]
 
 
-def _tables(made: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _tables(result: Coverage) -> dict[str, pd.DataFrame]:
     tables = {}
-    if "change" in made:
-        tables["Change"] = made["change"]
-    tables["Sites"] = made["areas"][["tx_id", "covered_km2", "shadow_share"]]
-    if "candidates" in made:
-        tables["Candidates"] = made["candidates"][["rank", "tx_id", "added_km2"]]
-    return {
-        title: table.rename(
-            columns=lambda name: _HEADINGS.get(name, name.replace("_", " ").replace("km2", "km²"))
-        )
-        for title, table in tables.items()
-    }
+    if result.change is not None:
+        # A column for each band, since the panel is narrow.
+        bands = result.change.set_index("band_mhz").astype(object).T
+        bands.index = bands.index.str.replace("_", " ").str.replace("km2", "km²")
+        tables["Change"] = bands.reset_index(names="band, MHz")
+    tables["Sites"] = result.areas[["tx_id", "covered_km2", "shadow_share"]]
+    if result.candidates is not None:
+        tables["Candidates"] = result.candidates[["rank", "tx_id", "added_km2"]]
+    return {title: table.rename(columns=_HEADINGS) for title, table in tables.items()}
 
 
 def page(scene: MapScene) -> str:
-    made = scene.result.tables()
-    marks = target_marks(made["targets"]) if "targets" in made else []
+    marks = [] if scene.result.targets is None else target_marks(scene.result.targets)
     for kind, table in scene.markers.groupby("kind", sort=False):
         shape, colour = MARKS[kind]
         marks.append(
@@ -107,7 +104,7 @@ def page(scene: MapScene) -> str:
         scene.terrain,
         marks,
         rasters=Rasters(scene.views, scales, scene.job.threshold_dbm, _measured(scene)),
-        tables=_tables(made),
+        tables=_tables(scene.result),
         basemap=scene.basemap,
         credits=scene.credits,
     )

@@ -15,6 +15,7 @@ from matplotlib.image import imsave
 from pl_ml.core.arrays import Floats, slices
 from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.coverage.grid import TILE
+from pl_ml.coverage.job import Job
 from pl_ml.coverage.layers import View, layer_named, span
 from pl_ml.coverage.summary import Coverage
 from pl_ml.model.published import Published
