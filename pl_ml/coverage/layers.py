@@ -44,6 +44,8 @@ _OF_A_BAND = re.compile(r"(rx_power|change)_(\d+)mhz")
 # Layers of whole numbers, with the type and the no-data value of their GeoTIFF.
 CLASSES = {"best_server": ("uint16", 0), "line_of_sight": ("uint8", 255), "site_count": ("uint16", 65535)}
 _FIXED_SPANS = {"probability": (0, 1), "fresnel_clearance": (-1, 1), "sinr": (-10, 30)}
+# A wider scale would hide the few dB that most changes come to.
+_MOST_CHANGE_DB = 20
 
 
 def is_layer(name: str) -> bool:
@@ -130,7 +132,8 @@ def span(views: Sequence[View], name: str) -> tuple[float, float]:
     )
     if scale == "change":
         moved_db = np.abs(values[values != 0])
-        most_db = max(float(np.ceil(np.percentile(moved_db, 98).round(2))), 1) if len(moved_db) else 1
+        most_db = np.percentile(moved_db, 98).round(2) if len(moved_db) else 0
+        most_db = float(np.clip(np.ceil(most_db), 1, _MOST_CHANGE_DB))
         return -most_db, most_db
     if not len(values):
         return 0, 1

@@ -162,3 +162,12 @@ def test_a_comparison_opens_on_its_change(page, tmp_path):
     assert float(re.search(r"won km²\s+(\S+)", panel)[1]) == pytest.approx(np.pi, abs=0.1)
     page.mouse.move(800, 450)
     expect(page.locator("#readout")).to_contain_text("Change in received power: 3.0 dB")
+
+
+def test_the_ground_of_a_removed_site_does_not_look_unchanged(page, tmp_path):
+    today = masts([0, 3])
+    pl_ml.map_coverage("free-space", today.head(1), against=today, radius_km=1, resolution_m=50, out="map")
+    show(page, tmp_path / "map/map.html")
+    assert "Sites that the plan removes" in page.inner_text("aside")
+    page.mouse.move(*middle_of(page.locator(".mark", has_text="M1")))
+    expect(page.locator("#readout")).to_contain_text("Only today's sites reach here")

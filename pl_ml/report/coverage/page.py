@@ -17,6 +17,7 @@ _STEPS = {"probability": 0.01, "fresnel_clearance": 0.01} | dict.fromkeys(CLASSE
 _NEVER_PALE = ("line_of_sight", "fresnel_clearance", "site_count", "change")
 _KINDS = {
     "site": "Sites",
+    "removed site": "Sites that the plan removes",
     "candidate": "Candidates",
     "suggestion": "Numbered dots: where a new measurement would tell the most, best first",
 }

@@ -28,7 +28,7 @@ def _paint_layer(
 ) -> None:
     # Shadows stay pale, so that the covered ground stands out.
     strength = np.where(np.isnan(values), 0, np.where(values >= least, 0.92, 0.3))[..., None]
-    colours = strength * scale.to_rgba(values)[..., :3] + 1 - strength
+    colours = strength * scale.to_rgba(np.clip(values, *scale.get_clim()))[..., :3] + 1 - strength
     shaded = np.clip(colours * (light[..., None] + 0.14), 0, 1)
     east_km, north_km = _size_km(view) / 2
     axes.imshow((255 * shaded).astype(np.uint8), extent=(-east_km, east_km, -north_km, north_km))
@@ -53,7 +53,7 @@ def _paint_markers(axes: Axes, view: View, scene: MapScene, *, named: bool) -> N
             stacked = "\n".join(part[:30] for part in name.split(", "))
             axes.annotate(stacked, (x, y), (6, 2), textcoords="offset points", **lettering)
     if named and (placed.kind != "site").any():
-        axes.legend(loc="lower left")
+        axes.legend(loc="lower left", fontsize=7)
 
 
 def _where(view: View) -> str:
@@ -106,5 +106,5 @@ def picture(scene: MapScene) -> bytes:
 
     tallness = max(tall_km / wide_km for wide_km, tall_km in map(_size_km, views))
     panel_in = float(np.clip(0.8 * width_in / columns * tallness, 2.2, 8 / np.sqrt(rows)))
-    height_in = rows * (panel_in + 0.7) + 0.2 * heading.count("\n") + 0.8 * compared + 0.2
+    height_in = rows * (panel_in + 0.7) + 0.2 * heading.count("\n") + 1.1 * compared + 0.2
     return draw(paint, (width_in, height_in), scene.credits)

@@ -25,7 +25,12 @@ from pl_ml.terrain.rasters import Raster
 
 _FLAT = 0.82
 # The shape and colour of each kind of marker.
-MARKS = {"site": ("^", "#ffffff"), "candidate": ("s", "#e69f00"), "suggestion": ("o", "#f0a6ca")}
+MARKS = {
+    "site": ("^", "#ffffff"),
+    "candidate": ("s", "#e69f00"),
+    "suggestion": ("o", "#f0a6ca"),
+    "removed site": ("^", "#1f2933"),
+}
 
 
 def shading(heights_m: Floats, wide_m: float, tall_m: float) -> Floats:
@@ -87,11 +92,20 @@ class MapScene:
 
     @cached_property
     def markers(self) -> pd.DataFrame:
-        """The sites, candidates and suggested places. The sectors of one mast share a marker."""
+        """The sites, removed sites, candidates and suggested places. The sectors of one mast share a marker."""
         result = self.result
         parts = []
-        for kind, table in (("site", result.areas), ("candidate", result.candidates)):
-            if table is not None:
+        removed = None
+        if today := self.job.today:
+            removed = pd.DataFrame(today.places, columns=["tx_lat", "tx_lon"]).assign(tx_id=today.names)
+            standing = set(map(tuple, self.job.sites[0].places))
+            removed = removed[[tuple(place) not in standing for place in today.places]]
+        for kind, table in (
+            ("site", result.areas),
+            ("removed site", removed),
+            ("candidate", result.candidates),
+        ):
+            if table is not None and len(table):
                 masts = table.groupby(["tx_lat", "tx_lon"], sort=False).tx_id.agg(_mast_name).reset_index()
                 parts.append(masts.set_axis(["lat", "lon", "name"], axis=1).assign(kind=kind))
         if (places := result.suggestions) is not None:

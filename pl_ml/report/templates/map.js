@@ -103,7 +103,9 @@ function valuesAt({ box, canvas, values }, latlng) {
   const at = Math.floor(y * canvas.height) * canvas.width + Math.floor(x * canvas.width);
   return data.layers.flatMap(({ name, title, unit, step, classes }) => {
     const value = values[name][at] ?? data.none;
-    if (value === data.none) return [];
+    // A phone has no room for every layer.
+    if (value === data.none || (innerWidth <= 720 && ![shown.name, "rx_power", "best_server"].includes(name))) return [];
+    if (name === "change" && Math.abs(value) === -data.none - 1) return value > 0 ? "Only the plan reaches here" : "Only today's sites reach here";
     const number = name === "probability" ? `${value}%` : `${(value * step).toFixed(Math.round(-Math.log10(step)))} ${unit}`;
     return `${title}: ${classes?.[value] ?? number}`;
   });
@@ -130,7 +132,7 @@ function update(control) {
 
 function hideCrowdedNames() {
   const sight = map.getBounds(), named = data.marks.filter((marks) => marks.shape && marks.shape !== "o").flatMap((marks) => marks.places);
-  const most = Math.min(MOST_NAMED, map.getSize().x / 30);
+  const most = Math.min(MOST_NAMED, map.getSize().x / 45);
   $("map").classList.toggle("crowded", named.filter((row) => sight.contains(place(...row))).length > most);
 }
 
