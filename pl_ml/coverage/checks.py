@@ -8,9 +8,9 @@ import numpy as np
 from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import GEOD
-from pl_ml.model.network import Network, Places
+from pl_ml.model.network import Network, Places, Sites
 from pl_ml.model.predictor import Predictor
-from pl_ml.model.sites import Sites, require_budget
+from pl_ml.model.sites import require_budget
 from pl_ml.terrain.layers import Terrain
 from pl_ml.terrain.rasters import Raster
 

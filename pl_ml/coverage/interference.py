@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pl_ml.core.arrays import Floats, Ints, slices
+from pl_ml.core.arrays import Floats, Ints, sample_rows, slices
 from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.coverage.job import Job
 from pl_ml.coverage.lattice import NONE, rounds
@@ -12,9 +12,11 @@ from pl_ml.model.network import Places, members
 
 # A site interferes far beyond the radius that it serves: out to this distance, or three radii.
 INTERFERENCE_M = 100_000
-_STRIDE = 8
-# A pixel is predicted if its strongest neighbour would add this share to its noise and interference.
-_MATTERS = 0.01
+_STRIDE = 16
+# Each round predicts this many pixels at random, to learn by what factor one can exceed its strongest neighbour.
+_TRIED, _LEAST_SURPRISE = 1000, 10.0
+# A pixel is predicted if by that factor it could add this share to its noise and interference.
+_MATTERS = 0.03
 _BATCH_PAIRS = 1_500_000
 
 
@@ -63,15 +65,27 @@ class _Interference:
         )
         # The last of each stays zero, for the neighbours that do not exist.
         power_mw, most_mw = np.zeros((2, len(pixel) + 1), np.float32)
+
+        def predict(pairs: Ints) -> Floats:
+            power_mw[pairs] = most_mw[pairs] = found_mw = self._power_mw(first[source[pairs]], pixel[pairs])
+            return found_mw
+
         for pairs, around in rounds(source, pixel, self.shape, _STRIDE):
             at, neighbours = pixel[pairs], (around != NONE).sum(axis=0)
             hurts = channel[:, source[pairs]] == self.channel[:, at]
             least_mw = np.fmin.reduce(np.where(hurts, self.unwanted_mw[:, at], np.inf))
             power_mw[pairs] = power_mw[around].sum(axis=0) / np.maximum(neighbours, 1)
             most_mw[pairs] = most_mw[around].max(axis=0)
-            # A void next door leaves it in doubt too.
-            doubted = pairs[(neighbours < 2) | ~(most_mw[pairs] < _MATTERS * least_mw)]
-            power_mw[doubted] = most_mw[doubted] = self._power_mw(first[source[doubted]], pixel[doubted])
+            share = most_mw[pairs] / least_mw
+            tried = np.zeros(len(pairs), bool)
+            tried[sample_rows(len(pairs), _TRIED, 0)] = True
+            # A void next door makes the share NaN, which leaves the pixel in doubt too.
+            tried |= (neighbours < 2) | ~(_LEAST_SURPRISE * share < _MATTERS)
+            before_mw = most_mw[pairs[tried]]
+            found_mw = predict(pairs[tried])
+            told = (before_mw > 0) & (found_mw > 0) & (neighbours[tried] >= 2)
+            surprise = np.max(found_mw[told] / before_mw[told], initial=1)
+            predict(pairs[~tried & (surprise * share >= _MATTERS)])
             for k, hurt in enumerate(hurts):
                 self.unwanted_mw[k] += np.bincount(at[hurt], power_mw[pairs[hurt]], len(self.places))
 

@@ -8,10 +8,9 @@ import pandas as pd
 
 from pl_ml.core.arrays import Bools, Ints
 from pl_ml.coverage.grid import Grid, Window
-from pl_ml.model.network import Network
+from pl_ml.model.network import Network, Sites
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
-from pl_ml.model.sites import Sites
 from pl_ml.model.targets import Targets
 
 # Nearer than this ratio, two frequencies are in one band. It tells 800 from 900 MHz, and 1,800 from 2,100.
@@ -38,7 +37,7 @@ class Cells:
         names = np.array([name for sites in groups for name in sites.names])
         row = np.arange(len(links))
         planned, of_today = row < len(listed[0]), row >= sum(map(len, listed))
-        read = [] if isinstance(predictor, Published) else table.columns.intersection(predictor.columns)
+        read = table.columns.intersection(predictor.columns)
         settings = pd.concat([links, table[read]], axis=1, ignore_index=True)
         kind = settings.groupby(list(settings), dropna=False).ngroup()
         # Two like cells in one list stay two.

@@ -7,6 +7,7 @@ go on top.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,13 @@ from pl_ml.core.columns import RADIO
 from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.core.threads import spread, thread_count
 from pl_ml.features.geometry import known_pattern
-from pl_ml.model.output import prediction_table
-from pl_ml.model.predictor import Predictor
+from pl_ml.model.output import Forecaster, prediction_table
 from pl_ml.model.published import Published
 from pl_ml.model.sight import noting_clearance
-from pl_ml.model.sites import Sites
+from pl_ml.terrain.layers import Terrain
+
+if TYPE_CHECKING:
+    from pl_ml.model.ground import MeasuredGround
 
 # A forecast takes from the first number of links, below which its fixed cost shows, up to the second.
 _FEWEST_LINKS, _MOST_LINKS = 5000, 60_000
@@ -31,6 +34,25 @@ OF_THE_RECEIVER = ("rx_height_m", "rx_ground_m", "device")
 # A place's own antenna gain less its losses, in dB. It replaces the one in the cells' budgets.
 RX_NET_GAIN = "<net gain>"
 _OF_THE_ANTENNA = (*PATTERNS, "tx_azimuth_deg", "tx_tilt_deg", "frequency_mhz")
+
+
+@dataclass(frozen=True)
+class Sites:
+    """`campaign` has one row for each site. Its receiver positions are placeholders, which `Network.links` replaces."""
+
+    campaign: Campaign
+    names: list[str]
+    ground: "MeasuredGround | None" = None
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def places(self) -> Floats:
+        return self.campaign.links[["tx_lat", "tx_lon"]].to_numpy()
+
+    def on(self, terrain: Terrain) -> "Sites":
+        return replace(self, campaign=replace(self.campaign, terrain=terrain))
 
 
 @dataclass(frozen=True)
@@ -111,7 +133,7 @@ def _taken(frame: pd.DataFrame, rows: Ints, names: Sequence[str]) -> dict[str, o
 class Network:
     """A model and the cells that it predicts. A cell is known by its row in `sites`."""
 
-    predictor: Predictor
+    predictor: Forecaster
     sites: Sites
 
     @cached_property
@@ -160,7 +182,7 @@ class Network:
         links |= _taken(places.own, each, OF_THE_RECEIVER)
         if RX_NET_GAIN in places.own:
             links["budget_dbm"] = self._budget_dbm(cell, places, each)
-        read = [] if isinstance(self.predictor, Published) else self.predictor.columns
+        read = self.predictor.columns
         table = _taken(campaign.table, cell, read) | _taken(places.own, each, read)
         index = pd.RangeIndex(len(cell))
         return replace(

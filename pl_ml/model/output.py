@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from pl_ml.campaign.links import has_patterns
 from pl_ml.campaign.loaded import Campaign
+from pl_ml.campaign.located import Located
 from pl_ml.core.arrays import Bools, Floats
 from pl_ml.core.errors import InputError
 from pl_ml.features.geometry import ANTENNA_LOSS
@@ -56,6 +58,18 @@ class Forecast:
     half_width_db: Floats | None = None
     links: pd.DataFrame | None = None
     level_only: bool = False
+
+
+class Forecaster(Protocol):
+    """A model. `columns` are those that it reads beside the standard ones."""
+
+    @property
+    def columns(self) -> list[str]: ...
+
+    @property
+    def located(self) -> Located | None: ...
+
+    def forecast(self, campaign: Campaign) -> Forecast: ...
 
 
 def prediction_table(campaign: Campaign, forecast: Forecast) -> pd.DataFrame:

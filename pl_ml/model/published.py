@@ -30,6 +30,7 @@ class Published:
         check_keys(parameters, {name: formula.parameters})
         self.name, self.parameters = name, choose(parameters, formula.parameters, name, name)
         self.declared: dict[str, Any] = {}
+        self.columns: list[str] = []
         self.located: Located | None = None
         self._told_of_sectors = False
         for notice in formula.notices(self.parameters):
@@ -42,7 +43,7 @@ class Published:
 
     def with_usual_sectors(self, links: pd.DataFrame) -> pd.DataFrame:
         """An antenna with an azimuth and no pattern gets a usual sector's beamwidths."""
-        if "tx_azimuth_deg" not in links:
+        if "tx_azimuth_deg" not in links or links.get("tx_beamwidth_h_deg", pd.Series([None])).notna().all():
             return links
         given = links.reindex(columns=["tx_azimuth_deg", "tx_tilt_deg", *PATTERNS])
         unfiled = given.tx_pattern.isna() | (given.tx_pattern == "")

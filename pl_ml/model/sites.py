@@ -1,11 +1,9 @@
-"""The sites of a map or a route, each a row of a table."""
+"""Reading the sites of a map or a route."""
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,42 +15,19 @@ from pl_ml.campaign.located import Located
 from pl_ml.campaign.pipeline import Reader, load_with_defaults
 from pl_ml.campaign.sheets import Sheet
 from pl_ml.campaign.sites import OF_THE_MEASUREMENT
-from pl_ml.core.arrays import Floats
 from pl_ml.core.columns import RADIO, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike
 from pl_ml.formats.tables import read_table
+from pl_ml.model.network import Sites
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
-from pl_ml.terrain.layers import Terrain
-
-if TYPE_CHECKING:
-    from pl_ml.model.ground import MeasuredGround
 
 log = logging.getLogger(__name__)
 
 MOST_SITES = 20_000
 _USUAL_RX_M = 1.5
 _IDENTITY = ["tx_id", "tx_lat", "tx_lon", "tx_azimuth_deg", "frequency_mhz"]
-
-
-@dataclass(frozen=True)
-class Sites:
-    """`campaign` has one row for each site. Its receiver positions are placeholders, which `Network.links` replaces."""
-
-    campaign: Campaign
-    names: list[str]
-    ground: "MeasuredGround | None" = None
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @cached_property
-    def places(self) -> Floats:
-        return self.campaign.links[["tx_lat", "tx_lon"]].to_numpy()
-
-    def on(self, terrain: Terrain) -> "Sites":
-        return replace(self, campaign=replace(self.campaign, terrain=terrain))
 
 
 def _from_table(

@@ -12,8 +12,7 @@ from pl_ml.campaign.loaded import Campaign
 from pl_ml.core.cluster import Workers
 from pl_ml.core.errors import InputError
 from pl_ml.core.progress import track, without_repeats
-from pl_ml.model.output import NO_PREDICTION, prediction_table
-from pl_ml.model.predictor import Predictor
+from pl_ml.model.output import NO_PREDICTION, Forecaster, prediction_table
 from pl_ml.model.strongest import best_served
 from pl_ml.terrain.layers import Terrain
 
@@ -56,7 +55,7 @@ class Tally:
             log.warning("%s: %s rows have no prediction: %s.", self.source, share, reason)
 
 
-def _predict_part(shared: tuple[Predictor, Terrain], part: Campaign) -> pd.DataFrame:
+def _predict_part(shared: tuple[Forecaster, Terrain], part: Campaign) -> pd.DataFrame:
     predictor, terrain = shared
     if part.servers is not None:
         return best_served(predictor, replace(part, terrain=terrain))
@@ -64,7 +63,7 @@ def _predict_part(shared: tuple[Predictor, Terrain], part: Campaign) -> pd.DataF
 
 
 def predict_parts(
-    predictor: Predictor, parts: Iterable[Campaign], workers: Workers
+    predictor: Forecaster, parts: Iterable[Campaign], workers: Workers
 ) -> Iterator[pd.DataFrame]:
     """A table for each part, in order."""
     left_out: Counter[str] = Counter()

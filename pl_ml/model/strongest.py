@@ -11,11 +11,9 @@ from pl_ml.classical.basic import free_space
 from pl_ml.classical.catalogue import FORMULAS
 from pl_ml.core.arrays import Bools, Floats, Ints, slices
 from pl_ml.core.geodesy import length_and_bearing
-from pl_ml.model.network import OF_THE_RECEIVER, Network, Places, members
-from pl_ml.model.output import make_room, prediction_table
-from pl_ml.model.predictor import Predictor
+from pl_ml.model.network import OF_THE_RECEIVER, Network, Places, Sites, members
+from pl_ml.model.output import Forecaster, make_room, prediction_table
 from pl_ml.model.published import Published
-from pl_ml.model.sites import Sites
 
 # A table of places by cells holds so many levels at a time.
 _MOST_LEVELS = 3_000_000
@@ -125,7 +123,7 @@ def strongest(network: Network, places: Places) -> Strongest:
     return found
 
 
-def best_served(predictor: Predictor, points: Campaign) -> pd.DataFrame:
+def best_served(predictor: Forecaster, points: Campaign) -> pd.DataFrame:
     """The prediction for each point from the strongest of `points.servers`, with its lead over the next."""
     servers, count = points.servers, len(points)
     assert servers is not None

@@ -13,8 +13,7 @@ from pl_ml.campaign.pipeline import load_with_defaults
 from pl_ml.core.arrays import Floats
 from pl_ml.core.columns import numbers, plain_name, require
 from pl_ml.core.errors import InputError
-from pl_ml.model.network import RX_NET_GAIN, Places
-from pl_ml.model.sites import Sites
+from pl_ml.model.network import RX_NET_GAIN, Places, Sites
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.coverage.checks import lenient
 from pl_ml.coverage.job import Cells
 from pl_ml.coverage.reception import receive_at
-from pl_ml.model.network import Places
-from pl_ml.model.sites import Sites, load_sites
+from pl_ml.model.network import Places, Sites
+from pl_ml.model.sites import load_sites
 from pl_ml.model.strongest import strongest
 from pl_ml.report.coverage.overlay import Overlay, layer_overlay, relief_overlay
 from pl_ml.report.link import profile_picture
