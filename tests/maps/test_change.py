@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import rasterio
+from map_files import layer
 from simulated import hills, masts
 
 import pl_ml
@@ -20,11 +20,6 @@ def free_space(sites, **options):
     return pl_ml.map_coverage(
         "free-space", sites, out="map", constants={"rx_height_m": 30}, **usual | options
     )
-
-
-def layer(name, folder="map"):
-    with rasterio.open(f"{folder}/{name}.tif") as file:
-        return file.read(1, masked=True).astype(float).filled(np.nan)
 
 
 def addresses(east_km, **columns):
