@@ -1,4 +1,4 @@
-"""`--fast`: predict a coarse grid, and then only the pixels about which their neighbours disagree."""
+"""`--fast`: predict a quarter of the pixels, and then only those about which their neighbours disagree."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from pl_ml.coverage.lattice import rounds
 from pl_ml.coverage.reception import Predict, receive_at
 from pl_ml.model.network import Places, Signals
 
-_STRIDE = 4
+_STRIDE = 2
 # A pixel is interpolated if the means of its two pairs of opposite neighbours differ by no more than the first,
 # no two neighbours by more than the second, and all are further than the third from the threshold.
-_BEND_DB, _SPREAD_DB, _NEAR_THRESHOLD_DB = 1.5, 8.0, 1.0
+_BEND_DB, _SPREAD_DB, _NEAR_THRESHOLD_DB = 2.0, 14.0, 1.0
 CHECKED_PIXELS = 2000
 
 
