@@ -26,6 +26,7 @@ from pl_ml.coverage.grid import make_grid
 from pl_ml.coverage.job import Job
 from pl_ml.coverage.summary import Coverage
 from pl_ml.coverage.tiles import map_tile
+from pl_ml.formats.routes import read_lines
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
 from pl_ml.model.sites import load_sites
@@ -166,7 +167,7 @@ def map_coverage(
         suggest,
         basemap,
         noise_dbm,
-        Path(roads) if roads else None,
+        read_lines(Path(roads), sources.get("encoding")) if roads else None,
     )
     folder = Path(out)
     predictor = resolve(model, parameters)
@@ -189,7 +190,7 @@ def map_coverage(
         grid = make_grid(np.vstack([group.places for group in groups]), radius_m, resolution_m, terrain)
         measured, inputs = _measured(measurements, predictor, sources)
         inputs += [*model_files(model), *(file for group in groups for file in group.campaign.files)]
-        inputs += [*(wanted.files if wanted else ()), *filter(None, [options.roads])]
+        inputs += [*(wanted.files if wanted else ()), *([Path(roads)] if roads else [])]
         check_map_folder(folder, inputs)
         if terrain.has_profiles and grid.width * grid.height > _FEW_PIXELS:
             expect_large_job()

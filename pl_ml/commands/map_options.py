@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from pl_ml.commands.options import check_names
 from pl_ml.core.errors import InputError
+from pl_ml.formats.routes.lines import Line
 from pl_ml.model.output import check_fade_margin
 
 PICTURES = {"html": "map.html", "png": "map.png", "kmz": "map.kmz", "geojson": "contours.geojson"}
@@ -23,7 +23,7 @@ class MapOptions:
     suggest: int
     basemap: str | None
     noise_dbm: float | None
-    roads: Path | None = None
+    roads: list[Line] | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.radius_km <= MOST_RADIUS_KM:
@@ -42,6 +42,8 @@ class MapOptions:
             )
         if not 0 <= self.suggest <= MOST_SUGGESTIONS:
             raise InputError(f"--suggest cannot be {self.suggest}. Give up to {MOST_SUGGESTIONS:,}.")
+        if self.roads and not self.suggest:
+            raise InputError("--roads keeps suggested places to its lines. Add --suggest N, or leave it out.")
         url = self.basemap
         if url and not (url.startswith(("http://", "https://")) and all(f"{{{k}}}" in url for k in "zxy")):
             raise InputError("--basemap is not a tile URL. Write it as in https://HOST/{z}/{x}/{y}.png.")

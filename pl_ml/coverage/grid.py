@@ -14,7 +14,8 @@ from pl_ml.core.geodesy import GEOD, centre, length_and_bearing, wrap_deg
 from pl_ml.terrain.bands import apply
 from pl_ml.terrain.layers import Terrain
 
-MOST_PIXELS = 250_000_000
+# Around the sites, and with the empty ground between them.
+MOST_PIXELS, _MOST_WITH_EMPTY = 250_000_000, 4_000_000_000
 TILE = 256
 _RIM_POINTS = 180
 # Further from its meridian, UTM stretches lengths by over 1%.
@@ -149,9 +150,13 @@ def make_grid(sites: Floats, radius_m: float, resolution_m: float | None, terrai
         raise InputError("there is no DEM to take the grid from. Give --resolution-m, or --dem.")
     boxes = base.boxes(sites, radius_m)
     (left, top), (right, bottom) = boxes[:, :2].min(axis=0).tolist(), boxes[:, 2:].max(axis=0).tolist()
-    if (right - left) * (bottom - top) > MOST_PIXELS:
+    around_sites = np.prod(
+        np.diff(np.unique(boxes, axis=0).reshape(-1, 2, 2), axis=1), axis=2, dtype=float
+    ).sum()
+    most = MOST_PIXELS if around_sites > MOST_PIXELS else _MOST_WITH_EMPTY
+    if (right - left) * (bottom - top) > most:
         raise InputError(
-            f"the map would be {right - left:,} by {bottom - top:,} pixels, over the limit of {MOST_PIXELS:,}. "
+            f"the map would be {right - left:,} by {bottom - top:,} pixels, over the limit of {most:,}. "
             "Raise --resolution-m, lower --radius-km, or map distant sites apart."
         )
     return base.moved(left, top, 1, right - left, bottom - top)

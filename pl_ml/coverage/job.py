@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from pl_ml.core.arrays import Bools, Ints
-from pl_ml.coverage.grid import Grid, Window
+from pl_ml.coverage.grid import TILE, Grid, Window
 from pl_ml.model.network import Network, Sites
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
@@ -107,7 +108,10 @@ class Job:
     @cached_property
     def windows(self) -> list[Window]:
         """The tiles that some mast reaches."""
-        return [window for window in self.grid.tiles() if len(self.masts_in(window))]
+        reached = np.zeros((-(-self.grid.height // TILE), -(-self.grid.width // TILE)), bool)
+        for left, top, right, bottom in (self.boxes - [0, 0, 1, 1]) // TILE:
+            reached[top : bottom + 1, left : right + 1] = True
+        return list(compress(self.grid.tiles(), reached.flat))
 
     @cached_property
     def most_pixels(self) -> int:

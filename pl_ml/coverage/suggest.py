@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr
 
+from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import wrap_deg
 from pl_ml.coverage.layers import View
 from pl_ml.model.output import HALF_WIDTH_SIGMAS
@@ -14,10 +15,11 @@ _USUAL_SIGMA_DB = 8.0
 _SIDE = 500
 
 
-def suggest_places(view: View, threshold_dbm: float, count: int) -> pd.DataFrame:
+def suggest_places(view: View, threshold_dbm: float, count: int, roads: Floats | None = None) -> pd.DataFrame:
     """Where the variance is large over much ground, weighted double where the probability of coverage is one half.
 
-    No two are nearer than half the spacing that `count` evenly spread places would have.
+    No two are nearer than half the spacing that `count` evenly spread places would have. `roads` has the
+    latitudes and longitudes of the places that can be reached, if not all can.
     """
     step = -(-max(view.grid.width, view.grid.height) // _SIDE)
     grid = view.grid.thinned(step)
@@ -33,13 +35,22 @@ def suggest_places(view: View, threshold_dbm: float, count: int) -> pd.DataFrame
     variance = np.nan_to_num(sigma_db**2 * (1 + 4 * chance * (1 - chance)))
     worth = gaussian_filter(variance, (apart_m / 4 / tall_m, apart_m / 4 / wide_m), mode="constant") * mapped
     column, row = grid.whole.centres
+    lat, lon = grid.places(column, row)
+    if roads is not None:
+        across, down = grid.pixels(roads[0], roads[1])
+        held = grid.holds(across, down)
+        pixels = down[held].astype(int), across[held].astype(int)
+        lat[pixels], lon[pixels] = roads[:, held]
+        reachable = np.zeros_like(mapped)
+        reachable[pixels] = True
+        worth *= reachable
     picks = list[int]()
     while len(picks) < count and worth.max() > 0:
         picks.append(int(worth.argmax()))
         east_m = wide_m * (column - column.flat[picks[-1]])
         away = np.hypot(east_m, tall_m * (row - row.flat[picks[-1]])) / apart_m
         worth *= (away >= 1) * (1 - np.exp(-(away**2) / 2))
-    lat, lon = grid.places(column.take(picks), row.take(picks))
+    lat, lon = lat.take(picks), lon.take(picks)
     table = pd.DataFrame({"rank": np.arange(len(picks)) + 1, "rx_lat": lat, "rx_lon": wrap_deg(lon)})
     shown = {
         "rx_power": "predicted_rx_power_dbm",

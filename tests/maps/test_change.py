@@ -1,5 +1,6 @@
 """Before and after, targets, bands and the count of sites. In free space each site covers a disc of 1 km."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -143,3 +144,10 @@ def test_the_targets_file_is_never_overwritten():
     addresses([1]).to_csv("map/targets.csv", index=False)
     with pytest.raises(pl_ml.InputError, match="one of the inputs"):
         free_space(masts([0]), targets="map/targets.csv")
+
+
+def test_suggested_places_keep_to_the_roads():
+    road = {"type": "LineString", "coordinates": [[10.9, 48.005], [11.1, 48.005]]}
+    Path("roads.geojson").write_text(json.dumps({"type": "Feature", "geometry": road, "properties": {}}))
+    places = free_space(masts([0]), suggest=3, roads="roads.geojson").suggestions
+    assert places.rx_lat.tolist() == pytest.approx([48.005] * 3, abs=1e-4)
