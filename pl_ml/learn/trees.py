@@ -7,9 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pl_ml.core.arrays import Bools, Floats, Ints
-from pl_ml.core.jit import (
-    row_kernel,
-)
+from pl_ml.core.jit import lean, row_kernel
 from pl_ml.core.parameters import Count, Positive, Share
 from pl_ml.core.threads import limit_openmp, thread_count
 from pl_ml.learn.base import FitSummary, Learner, Space, expect, is_array
@@ -17,8 +15,10 @@ from pl_ml.learn.groups import validation_rows
 
 # Per node: is it a leaf, its feature, threshold, left and right child, and value.
 Nodes = tuple[Bools, Ints, Floats, Ints, Ints, Floats]
-_BLOCK = 512
+_BLOCK, _LANES = 512, 256
 _BINS = 63
+# Up to this many nodes a tree, it is quicker to try every split on every row than to follow each row's path.
+_FEW_NODES = 128
 
 
 @row_kernel(8 * _BLOCK)
@@ -53,6 +53,53 @@ def _sum_trees(
                 count = kept
             for i in range(len(rows)):
                 sums[i] += number[nodes[i]]
+
+
+@lean
+def _choose(out: Floats, column: Floats, threshold: float, left: Floats, right: Floats) -> None:
+    for i in range(len(out)):
+        below, above = left[i], right[i]
+        out[i] = above if column[i] > threshold else below
+
+
+@row_kernel(8 * _BLOCK)
+def _sum_small_trees(
+    first: int,
+    last: int,
+    total: Floats,
+    x: Floats,
+    roots: Ints,
+    feature: Ints,
+    number: Floats,
+    children: Ints,
+) -> None:
+    columns, values = np.empty((x.shape[1], _LANES), np.float32), np.empty((_FEW_NODES, _LANES), np.float32)
+    # From the leaves up, a split gives each row the value of one of its children, in vector instructions.
+    for start in range(first, last, _LANES):
+        count = min(_LANES, last - start)
+        for i in range(count):
+            for k in range(len(columns)):
+                columns[k, i] = x[start + i, k]
+        sums = total[start : start + count]
+        for tree, root in enumerate(roots):
+            end = roots[tree + 1] if tree + 1 < len(roots) else len(feature)
+            _fill_nodes(values, columns, count, feature[root:end], number[root:end], children[root:end])
+            for i in range(count):
+                sums[i] += values[0, i]
+
+
+@lean
+def _fill_nodes(
+    values: Floats, columns: Floats, count: int, feature: Ints, number: Floats, children: Ints
+) -> None:
+    for node in range(len(feature) - 1, -1, -1):
+        out, own = values[node, :count], number[node]
+        if feature[node] < 0:
+            for i in range(count):
+                out[i] = own
+        else:
+            left, right = values[node + children[node, 0]], values[node + children[node, 1]]
+            _choose(out, columns[feature[node]], own, left, right)
 
 
 class _Trees(Learner):
@@ -93,7 +140,9 @@ class _Trees(Learner):
 
     def _predict(self, x: Floats) -> Floats:
         total = np.zeros(len(x))
-        _sum_trees(len(x), total, x, self.roots_, self.feature_, self.number_, self.children_)
+        small = np.diff(self.roots_, append=len(self.feature_)).max() <= _FEW_NODES
+        add_up = _sum_small_trees if small else _sum_trees
+        add_up(len(x), total, x, self.roots_, self.feature_, self.number_, self.children_)
         return total
 
 
