@@ -5,7 +5,7 @@ from simulated import links
 import pl_ml
 from pl_ml.learn import Kriging
 from pl_ml.learn.spatial import covariance, likelihood, solve
-from pl_ml.learn.spatial.quadtree import CELLS, EAST, NORTH, VALUE, gather, running_sums, z_order
+from pl_ml.learn.spatial.quadtree import CELLS, EAST, NORTH, VALUE, neighbourhoods, running_sums, z_order
 
 
 def tree(place_m, value):
@@ -26,12 +26,28 @@ def test_neighbours_account_for_every_cell_outside_the_gap_once(seed, gap):
     codes, sums, place_m, value = tree(
         random.normal(0, 10 ** random.uniform(1, 4), (500, 2)), random.normal(size=500)
     )
-    near, query = np.empty((200, 6)), np.append(place_m[7], [0, 0])
-    near = near[: gather(near, codes, sums, np.array([0, len(codes), 0, 0]), query, codes[7], gap, True, 60)]
+    query, slices = np.append(place_m[7], [0, 0]), np.array([[0, len(codes), 0, 0]])
+    near, counts = neighbourhoods(
+        codes, sums, slices, query[None], codes[7:8], np.array([gap]), True, 200, 60
+    )
+    near = near[0, : counts[0]]
     outside = np.full(len(codes), True) if gap < 0 else codes >> 2 * gap != codes[7] >> 2 * gap
     assert near[:, CELLS].sum() == outside.sum()
     assert near[:, CELLS] @ near[:, VALUE] == pytest.approx(value[outside].sum())
     assert (np.hypot(near[0, EAST] - query[0], near[0, NORTH] - query[1]) < 1e-3) == (gap < 0)
+
+
+def test_a_querys_neighbours_do_not_depend_on_the_queries_before_it():
+    random = np.random.default_rng(0)
+    codes, sums, place_m, _ = tree(random.normal(0, 3000, (20_000, 2)), random.normal(size=20_000))
+    at = random.integers(len(codes), size=500)
+    slices = np.repeat(
+        [[0, len(codes), 0, 0], [0, len(codes), 100, 9000], [0, 0, 0, 0]], [400, 90, 10], axis=0
+    )
+    asked = slices, np.hstack([place_m[at], 0 * place_m[at]]), codes[at], random.integers(-1, 6, 500)
+    together, _ = neighbourhoods(codes, sums, *asked, True, 40, 60)
+    alone = [neighbourhoods(codes, sums, *(a[[q]] for a in asked), True, 40, 60)[0][0] for q in range(500)]
+    assert np.array_equal(together, alone)
 
 
 def test_kriging_and_its_likelihood_match_the_textbook_equations():
@@ -48,8 +64,7 @@ def test_kriging_and_its_likelihood_match_the_textbook_equations():
     assert (mean, std**2) == pytest.approx((gain @ value, 34 - gain @ matrix[-1, :-1]), abs=0.1)
     assert nearest == pytest.approx(apart[-1, :-1].min())
 
-    near = np.zeros((1, 12, 6))
-    counts = np.array([gather(near[0], codes, sums, slices[0], query[0], 0, -1, True, 12)])
+    near, counts = neighbourhoods(codes, sums, slices, query, gaps, gaps, True, 12, 12)
     weights = random.uniform(1, 5, covariance.SHAPES)
 
     def surprise(weights):

@@ -11,8 +11,8 @@ from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.arrays import slices as row_slices
 from pl_ml.core.jit import (
     UNRANKED,
-    compiled,
     inlined,
+    lean,
     place_of,
     ranked,
     row_kernel,
@@ -20,7 +20,12 @@ from pl_ml.core.jit import (
 
 LEVELS = 24
 # The columns of a cell's sums, and of a neighbour.
-CELLS, EAST, NORTH, SPREAD, VALUE, NOISE, _AWAY = range(7)
+CELLS, EAST, NORTH, SPREAD, VALUE, NOISE = range(6)
+# The columns of a square's bounds: its slice, the slice that it lacks, its level, and the rows of its quarters.
+_FIRST, _END, _LESS_FIRST, _LESS_END, _LEVEL, _QUARTERS, _QUARTERS_END = range(7)
+_UNOPENED = -1
+# Loops over a multiple of this many keys run wholly in vector instructions.
+_KEY_BLOCK = 32
 # Shadows run along rays from the mast, so a square that far along the ray counts as this near.
 _ALONG_RAY = 0.4
 
@@ -65,99 +70,109 @@ def _first_from(codes: Ints, low: int, high: int, code: int) -> int:
     return low
 
 
-@compiled
-def gather(
-    out: Floats,
+@lean
+def _open(bounds: Ints, means: Floats, used: int, square: int, codes: Ints, sums: Floats) -> int:
+    """Add a square's quarters to the `used` rows of `bounds` and `means`, and return the new number of rows."""
+    a, b, c, d, level = bounds[square, :_QUARTERS]
+    bounds[square, _QUARTERS], shift = used, 2 * (level - 1)
+    while a < b:
+        beyond = (codes[a] >> shift) + 1 << shift
+        end, less_end = _first_from(codes, a, b, beyond), _first_from(codes, c, d, beyond)
+        cells = end - a - (less_end - c)
+        if cells > 0:
+            # The level of the smallest square that holds all of these cells.
+            own = level - 1
+            while own > 0 and codes[a] >> 2 * own - 2 == codes[end - 1] >> 2 * own - 2:
+                own -= 1
+            mean = means[used]
+            for k in range(1, 6):
+                mean[k] = (sums[end, k] - sums[a, k] - sums[less_end, k] + sums[c, k]) / cells
+            mean[CELLS] = cells
+            mean[SPREAD] = max(mean[SPREAD] - mean[EAST] ** 2 - mean[NORTH] ** 2, 0) if cells > 1 else 0
+            for k, value in enumerate((a, end, c, less_end, own, _UNOPENED)):
+                bounds[used, k] = value
+            used += 1
+        a, c = end, less_end
+    bounds[square, _QUARTERS_END] = used
+    return used
+
+
+@inlined
+def _whole_blocks(count: int) -> int:
+    return (count + _KEY_BLOCK - 1) & -_KEY_BLOCK
+
+
+@lean
+def _cut(
+    pieces: Ints,
+    away: Floats,
+    urge: Floats,
+    keys: Ints,
+    bounds: Ints,
+    means: Floats,
+    used: int,
     codes: Ints,
     sums: Floats,
-    slices: Ints,
     query: Floats,
     code: int,
     gap: int,
     along_ray: bool,
     squares: int,
-) -> int:
-    """Fill `out` with the neighbours of a place, and return their number.
+) -> tuple[int, int]:
+    """Cut the ground into about `squares` pieces, the smallest near the query. Return their number, and `used`.
 
-    They come from the cells `slices[0]:slices[1]`, less the cells `slices[2]:slices[3]`, which
-    must repeat some of the former. `query` is the place and then its mast. If `gap` is 0 or
-    more, the square of that level around `code` is left out, as if it had not been driven.
-    The ground is cut into about `squares` pieces, and the nearest of them are kept.
+    `pieces` gets their rows in `means`, and `away` their squared distances. `urge` and `keys` are scratch.
     """
-    most = len(out)
-    # The squares on the way down to a gap must all be opened, which takes spare room.
-    room = squares + 3 * LEVELS + 4
-    bounds, found, urge = np.empty((room, 5), np.int64), np.empty((room, 7)), np.empty(room)
     # At the mast itself, any direction serves as the ray.
     ray_m, ray_east, ray_north = np.hypot(query[0] - query[2], query[1] - query[3]), 1.0, 0.0
     if ray_m > 0:
         ray_east, ray_north = (query[0] - query[2]) / ray_m, (query[1] - query[3]) / ray_m
-    count, (a, b, c, d) = 0, (slices[0], slices[1], slices[2], slices[3])
-    if b - a == d - c:
-        return 0
-    level = LEVELS + 1
+    for i in range(len(keys)):
+        keys[i] = UNRANKED
+    count = opened = 0
     while True:
-        # Open the square a:b into its quarters.
-        shift = 2 * (level - 1)
-        while a < b:
-            quarter = codes[a] >> shift
-            end, less_end = (
-                _first_from(codes, a, b, quarter + 1 << shift),
-                _first_from(codes, c, d, quarter + 1 << shift),
-            )
-            cells = end - a - (less_end - c)
-            # The level of the smallest square that holds all of these cells.
-            own = level - 1
-            while own > 0 and codes[a] >> 2 * own - 2 == codes[end - 1] >> 2 * own - 2:
-                own -= 1
-            holds_gap = gap >= 0 and codes[a] >> 2 * max(own, gap) == code >> 2 * max(own, gap)
-            if cells > 0 and not (holds_gap and own <= gap):
-                for k in range(1, 6):
-                    found[count, k] = (sums[end, k] - sums[a, k] - sums[less_end, k] + sums[c, k]) / cells
-                east, north = found[count, EAST], found[count, NORTH]
-                found[count, CELLS] = cells
-                found[count, SPREAD] = max(found[count, SPREAD] - east**2 - north**2, 0) if cells > 1 else 0
-                along = (east - query[0]) * ray_east + (north - query[1]) * ray_north
-                across = (east - query[0]) * ray_north - (north - query[1]) * ray_east
-                away = across**2 + (along * (_ALONG_RAY if along_ray else 1)) ** 2
-                found[count, _AWAY] = away
-                urge[count] = np.inf if holds_gap else found[count, SPREAD] / (away + 1) if own > 0 else 0
-                bounds[count, 0], bounds[count, 1], bounds[count, 2] = a, end, c
-                bounds[count, 3], bounds[count, 4] = less_end, own
-                count += 1
-            a, c = end, less_end
+        if bounds[opened, _QUARTERS] == _UNOPENED:
+            used = _open(bounds, means, used, opened, codes, sums)
+        for square in range(bounds[opened, _QUARTERS], bounds[opened, _QUARTERS_END]):
+            level = bounds[square, _LEVEL]
+            shift = 2 * max(level, gap)
+            holds_gap = gap >= 0 and codes[bounds[square, _FIRST]] >> shift == code >> shift
+            if holds_gap and level <= gap:
+                continue
+            east, north = means[square, EAST] - query[0], means[square, NORTH] - query[1]
+            along, across = east * ray_east + north * ray_north, east * ray_north - north * ray_east
+            away_m2 = across**2 + (along * (_ALONG_RAY if along_ray else 1)) ** 2
+            wish = np.inf if holds_gap else means[square, SPREAD] * (level > 0) / (away_m2 + 1)
+            pieces[count], away[count], urge[count], keys[count] = square, away_m2, wish, ranked(wish, count)
+            count += 1
         if count == 0:
-            return 0
+            return 0, used
         key = UNRANKED
-        for i in range(count):
-            key = max(key, ranked(urge[i], i))
+        for i in range(_whole_blocks(count)):
+            key = max(key, keys[i])
         worst = place_of(key)
-        if urge[worst] <= 0 or (count + 3 > squares and urge[worst] < np.inf):
-            break
-        a, b, c, d, level = (
-            bounds[worst, 0],
-            bounds[worst, 1],
-            bounds[worst, 2],
-            bounds[worst, 3],
-            bounds[worst, 4],
-        )
+        if not urge[worst] > 0 or (count + 3 > squares and urge[worst] < np.inf):
+            return count, used
+        opened = pieces[worst]
         count -= 1
-        urge[worst] = urge[count]
-        for k in range(7):
-            found[worst, k] = found[count, k]
-        for k in range(5):
-            bounds[worst, k] = bounds[count, k]
+        pieces[worst], away[worst], urge[worst] = pieces[count], away[count], urge[count]
+        keys[worst] = ranked(urge[worst], worst)
+        keys[count] = UNRANKED
+
+
+@lean
+def _keep_nearest(out: Floats, means: Floats, pieces: Ints, away: Floats, keys: Ints, count: int) -> int:
     # Counting who is nearer vectorises, and beats sorting so few.
-    keys = urge.view(np.int64)
     for i in range(count):
-        keys[i] = ranked(-found[i, _AWAY], i)
-    for square in range(count):
-        own_key, nearer = keys[square], 0
-        for i in range(count):
+        keys[i] = ranked(-away[i], i)
+    for piece in range(count):
+        own_key, nearer = keys[piece], 0
+        for i in range(_whole_blocks(count)):
             nearer += keys[i] > own_key
-        for k in range(6 * (nearer < most)):
-            out[nearer, k] = found[square, k]
-    return min(count, most)
+        if nearer < len(out):
+            for k in range(6):
+                out[nearer, k] = means[pieces[piece], k]
+    return min(count, len(out))
 
 
 @row_kernel(512)
@@ -175,10 +190,24 @@ def _gather_each(
     along_ray: bool,
     squares: int,
 ) -> None:
+    # The squares on the way down to a gap must all be opened, which takes spare room.
+    room = _whole_blocks(squares + 3 * LEVELS + 4)
+    pieces, keys = np.empty(room, np.int64), np.empty(room, np.int64)
+    away, urge = np.empty(room), np.empty(room)
+    # Queries of the same cells share the squares that have been opened. One query adds no more than this many.
+    most = room * (LEVELS + 2)
+    bounds, means = np.empty((2 * most, 7), np.int64), np.empty((2 * most, 6))
+    used = 0
     for q in range(first, last):
-        counts[q] = gather(
-            near[q], codes, sums, slices[q], queries[q], query_codes[q], gaps[q], along_ray, squares
-        )
+        shared = 0 < used <= most
+        for k in range(4):
+            shared = shared and bounds[0, k] == slices[q, k]
+            bounds[0, k] = slices[q, k]
+        if not shared:
+            used, bounds[0, _LEVEL], bounds[0, _QUARTERS] = 1, LEVELS + 1, _UNOPENED
+        asked = queries[q], query_codes[q], gaps[q], along_ray, squares
+        count, used = _cut(pieces, away, urge, keys, bounds, means, used, codes, sums, *asked)
+        counts[q] = _keep_nearest(near[q], means, pieces, away, keys, count)
 
 
 def neighbourhoods(
@@ -192,7 +221,13 @@ def neighbourhoods(
     neighbours: int,
     squares: int,
 ) -> tuple[Floats, Ints]:
-    """The result of `gather` for each query: its neighbours, and their number."""
+    """Each query's neighbours, nearest first, and their number.
+
+    With a query's four `slices` a, b, c and d, they come from the cells a:b, less the cells c:d, which must repeat
+    some of the former. A query is a place and then its mast. If its gap is 0 or more, the square of that level
+    around its code is left out, as if it had not been driven. The ground is cut into about `squares` pieces, and
+    the nearest of them are kept. It is quickest if queries with the same slices are adjacent.
+    """
     near, counts = np.zeros((len(queries), neighbours, 6)), np.empty(len(queries), np.int64)
     asked = np.ascontiguousarray(slices), np.ascontiguousarray(queries), query_codes, gaps
     _gather_each(len(queries), near, counts, codes, sums, *asked, along_ray, squares)

@@ -9,8 +9,8 @@ import numpy as np
 from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.jit import (
     compiled,
+    inlined,
     kernel,
-    lean,
 )
 from pl_ml.core.threads import in_pieces
 from pl_ml.learn.spatial.covariance import (
@@ -31,10 +31,10 @@ _DEAF_DB2 = 1e12
 _JITTER = 1e-5
 
 
-@lean
+@inlined
 def _covariances(out: Floats, first: Floats, second: Floats, w: Floats) -> None:
     w0, w1, w2, w3, w4, w5, w6, w7, constant = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[CONSTANT]
-    for lane in range(len(out)):
+    for lane in range(_LANES):
         c = correlations(point(first, lane), point(second, lane))
         out[lane] = (
             constant
@@ -49,16 +49,16 @@ def _covariances(out: Floats, first: Floats, second: Floats, w: Floats) -> None:
         )
 
 
-@lean
+@inlined
 def _less_products(out: Floats, a: Floats, b: Floats, count: int) -> None:
     """Take the dot product of the first `count` rows of `a` and `b` from `out`, in each lane."""
     for k in range(0, count - 3, 4):
-        for lane in range(len(out)):
+        for lane in range(_LANES):
             out[lane] -= (a[k, lane] * b[k, lane] + a[k + 1, lane] * b[k + 1, lane]) + (
                 a[k + 2, lane] * b[k + 2, lane] + a[k + 3, lane] * b[k + 3, lane]
             )
     for k in range(count - count % 4, count):
-        for lane in range(len(out)):
+        for lane in range(_LANES):
             out[lane] -= a[k, lane] * b[k, lane]
 
 
@@ -111,12 +111,16 @@ def krige(
 ) -> Floats:
     """For each query: the mean, the deviation of a new reading, and the distance to the nearest neighbour."""
     out = np.empty((len(queries), 3))
-    slices, queries = np.ascontiguousarray(slices), np.ascontiguousarray(queries)
+    # Nearby places of one transmitter open the same squares, and have about as many neighbours.
+    order = np.lexsort((query_codes, slices[:, 2], slices[:, 0]))
 
-    def krige_piece(rows: slice) -> None:
-        problem = codes, sums, slices[rows], queries[rows], query_codes[rows], gaps[rows]
+    def krige_piece(piece: slice) -> None:
+        rows = order[piece]
+        asked, found = np.ascontiguousarray(queries[rows]), np.empty((len(rows), 3))
+        problem = codes, sums, slices[rows], asked, query_codes[rows], gaps[rows]
         near, counts = neighbourhoods(*problem, bool(weights[4] > 0), neighbours, squares)
-        _krige_blocks(out[rows], near, counts, queries[rows], weights.astype(np.float32), float(cell_m))
+        _krige_blocks(found, near, counts, asked, weights.astype(np.float32), float(cell_m))
+        out[rows] = found
 
     in_pieces(krige_piece, len(queries), 8 * _LANES)
     return out
