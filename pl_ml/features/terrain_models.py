@@ -1,5 +1,6 @@
 """The loss and the inner terms of each model that reads whole profiles."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -31,12 +32,10 @@ for _formula in FORMULAS.values():
 
 
 @feature_builder("excess-loss", needs=["ground", "obstacles"])
-def excess_loss(scene: Scene) -> dict[str, Floats]:
+def excess_loss(scene: Scene, models: Sequence[str] = ("p1812", "itm")) -> dict[str, Floats]:
     """The losses of P.1812 and ITM above free space. Where a model has no answer, its excess is zero."""
     free_db = free_space(scene.links.distance_km.to_numpy(), scene.links.frequency_mhz.to_numpy())
-    excess_db = {
-        name: _terms(FORMULAS[name], scene)[f"{name}_loss_db"] - free_db for name in ("p1812", "itm")
-    }
+    excess_db = {name: _terms(FORMULAS[name], scene)[f"{name}_loss_db"] - free_db for name in models}
     return {
         f"{name}_excess_db": np.where(np.isfinite(values), values, 0) for name, values in excess_db.items()
     }

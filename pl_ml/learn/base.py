@@ -159,7 +159,12 @@ class Learner(Regressor):
 
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)
-        x = validate_data(self, X, dtype=[np.float32, np.float64], reset=False)
+        return self._predict_checked(validate_data(self, X, dtype=[np.float32, np.float64], reset=False))
+
+    def _predict_checked(self, x: Floats) -> Floats:
+        """For a caller that has made the matrix itself, and knows it to be finite."""
+        # Compiled code would read beyond a row that is too short.
+        expect(x.shape[1] == self.n_features_in_, "a learner's inputs do not match")
         return self._predict(self._standardise(x)) + self.y_mean_
 
     def _check(self) -> None:

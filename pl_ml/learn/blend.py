@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 from sklearn.base import clone
+from sklearn.utils import assert_all_finite
 
 from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.memory import release_freed
 from pl_ml.learn.base import Learner, Stored
+from pl_ml.learn.groups import runs
 
 
 class Folded(Stored, stored_as="folded"):
@@ -29,8 +31,10 @@ class Folded(Stored, stored_as="folded"):
         return predicted
 
     def predict(self, x: Floats) -> Floats:
-        x = x[:, self.varies_]
-        return np.mean([copy.predict(x) for copy in self.copies_], axis=0)
+        first, which = runs(x)
+        x = x[first][:, self.varies_]
+        assert_all_finite(x)
+        return np.mean([copy._predict_checked(x) for copy in self.copies_], axis=0)[which]
 
 
 def earned_weights(

@@ -4,13 +4,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pl_ml.core.arrays import Bools, Ints
+from pl_ml.core.arrays import Bools, Floats, Ints
 from pl_ml.core.geodesy import centre, east_north_m
 
 
 def codes_of(table: pd.DataFrame) -> Ints:
     """A number for each distinct row."""
     return table.groupby(list(table), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def runs(x: Floats) -> tuple[Ints, Ints]:
+    """The first row of each run of equal rows, and each row's run. In a map, the sectors of a mast make one."""
+    fresh = np.ones(len(x), bool)
+    fresh[1:] = (x[1:] != x[:-1]).any(axis=1)
+    return np.flatnonzero(fresh), np.cumsum(fresh) - 1
 
 
 def groups_or_rows(groups: ArrayLike | None, count: int) -> Ints:

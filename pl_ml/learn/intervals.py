@@ -107,6 +107,10 @@ class WithInterval(Regressor):
         """Whether a pattern that is given in prediction can replace the one that training assumed."""
         return False
 
+    def _may_read(self, column: str) -> bool:
+        """False only if a column of a builder other than the standard ones is sure to be of no use."""
+        return True
+
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
         """Predict the loss with a 90% prediction interval.
 
@@ -136,7 +140,8 @@ def nearest_training_m(X: pd.DataFrame, fold: Ints, rows: Ints | None = None) ->
             nearest_m[held] = 0
             continue
         reach, asked = Reach().fit(X[fold != k]), X.iloc[rows[held]]
-        nearest_m[held] = np.where(reach.transmitters_.match(asked).is_new, np.inf, reach.distance_m(asked))
+        match = reach.transmitters_.match(asked)
+        nearest_m[held] = np.where(match.is_new, np.inf, reach.distance_m(asked, match))
     return nearest_m
 
 
@@ -174,10 +179,11 @@ class Calibrated(WithInterval, stored_as="calibrated"):
         return corrected.loss_db + corrected.noise_db(self.seed)
 
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
-        nearest_m, transmitters = self.reach_.distance_m(X), self.reach_.transmitters_
+        transmitters = self.reach_.transmitters_
         match = transmitters.match(X)
+        nearest_m = self.reach_.distance_m(X, match)
         half_width_db = widened(self.widths_.half_width_db(nearest_m), self.widths_.new_db_, match.evidence)
-        flags = self.widths_.flags(np.where(match.is_new, np.inf, nearest_m)) | transmitters.changes(X)
+        flags = self.widths_.flags(np.where(match.is_new, np.inf, nearest_m)) | transmitters.changes(match)
         return Prediction(self.model_.predict(X), half_width_db, self.model_.flags(X) | flags)
 
     def summary(self) -> FitSummary:

@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
@@ -115,6 +114,10 @@ def _groups_keyword(estimator: Any) -> str | None:
         "fit", ["groups"]
     ):
         return "groups"
+    from sklearn.pipeline import (
+        Pipeline,
+    )  # Slow to import, and every model file's reader imports this module.
+
     if isinstance(estimator, Pipeline):
         step, last = estimator.steps[-1]
         keyword = None if get_config()["enable_metadata_routing"] else _groups_keyword(last)

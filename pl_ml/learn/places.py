@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 from pl_ml.core.arrays import Floats
 from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.learn.base import Stored
-from pl_ml.learn.transmitters import Transmitters
+from pl_ml.learn.groups import runs
+from pl_ml.learn.transmitters import Match, Transmitters
 
 _CELL_M = 4.0
 # Sets masts further apart, on an extra axis, than any two places on earth.
@@ -53,22 +54,23 @@ class Reach(Stored, stored_as="reach"):
     def fit(self, X: pd.DataFrame) -> Self:
         self.transmitters_ = Transmitters().fit(X)
         self.origin_ = centre(X.rx_lat, X.rx_lon) if "rx_lat" in X else None
-        points = self._points(X)
+        points = self._points(X, self.transmitters_.match(X))
         # Whole metres are as fine as a GPS fix, and pack to under half the size in a model file.
         self.points_ = points[~pd.DataFrame(np.floor(points / _CELL_M)).duplicated().to_numpy()].round()
         self._tree: KDTree | None = None
         return self
 
-    def distance_m(self, X: pd.DataFrame) -> Floats:
+    def distance_m(self, X: pd.DataFrame, match: Match) -> Floats:
         """Infinite for a mast that was not measured; otherwise zero if links have no positions."""
         if (tree := getattr(self, "_tree", None)) is None:
             tree = self._tree = KDTree(self.points_, balanced_tree=False)
-        points = self._points(X)
-        distance_m = np.full(len(X), np.inf)
-        known = points[:, 2] >= 0
-        distance_m[known] = tree.query(points[known])[0]
-        return distance_m
+        points = self._points(X, match)
+        first, which = runs(points)
+        distance_m = np.full(len(first), np.inf)
+        known = match.mast[first] >= 0
+        distance_m[known] = tree.query(points[first[known]])[0]
+        return distance_m[which]
 
-    def _points(self, X: pd.DataFrame) -> Floats:
+    def _points(self, X: pd.DataFrame, match: Match) -> Floats:
         place_m = east_north_m(X.rx_lat, X.rx_lon, self.origin_) if self.origin_ else np.zeros((len(X), 2))
-        return np.column_stack([place_m, _APART_M * self.transmitters_.match(X).mast]).astype(np.float32)
+        return np.column_stack([place_m, _APART_M * match.mast]).astype(np.float32)

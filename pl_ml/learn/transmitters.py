@@ -14,7 +14,6 @@ from pl_ml.core.arrays import Bools, Floats, Ints, slices
 from pl_ml.core.columns import SAME_BAND
 from pl_ml.core.geodesy import centre, east_north_m, wrap_deg
 from pl_ml.learn.base import Stored, expect, is_array
-from pl_ml.learn.groups import codes_of
 
 _SIGNATURE = ("tx_lat", "tx_lon", "tx_height_m", "frequency_mhz", "tx_azimuth_deg", "tx_tilt_deg")
 IDENTITY = ("tx_id", *_SIGNATURE)
@@ -39,6 +38,7 @@ _SCALE_ROWS = 10
 _SAME_HEIGHT = 1.1
 _LEAST_SHARE = 0.02
 _MOST_PAIRS = 200_000
+_CHANGES = ("mast moved", "tx_height_m changed", "frequency_mhz changed")
 
 
 class Match(NamedTuple):
@@ -47,7 +47,7 @@ class Match(NamedTuple):
     A share runs from 0 to 1, and at 0 the number is -1. `turn_deg` is the link's azimuth less that cell's.
     `place_share` is the mast's share, whatever the heights and the band. `roof_share` is 1 on that mast's own roof,
     and soon 0 off it. `setting` is the cell's row in `traits_`. `evidence` is how far the errors of the
-    measured cell speak for this link's.
+    measured cell speak for this link's. `changed` has a column for each of `_CHANGES`.
     """
 
     cell: Ints
@@ -59,6 +59,7 @@ class Match(NamedTuple):
     roof_share: Floats
     setting: Ints
     evidence: Floats
+    changed: Bools
 
     @property
     def is_new(self) -> Bools:
@@ -66,7 +67,12 @@ class Match(NamedTuple):
 
 
 def ids_of(rows: pd.DataFrame) -> list[str]:
-    return [str(name) for name in rows.tx_id] if "tx_id" in rows else [""] * len(rows)
+    return [str(name) for name in rows.tx_id.tolist()] if "tx_id" in rows else [""] * len(rows)
+
+
+def _first_rows(which: Ints) -> Ints:
+    """Where each number first stands, if they are given out in order."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
 
 
 def _bell(steps: Floats) -> Floats:
@@ -154,17 +160,17 @@ class Transmitters(Stored, stored_as="transmitters-3"):
         inherited = share * sums[match.mast].T
         return (match.cell_share * values[match.cell].T + (1 - match.cell_share) * inherited).T
 
-    def changes(self, links: pd.DataFrame) -> dict[str, Bools]:
+    def changes(self, match: Match) -> dict[str, Bools]:
         """Flags for the measured cells that have been moved, raised or retuned."""
-        which, rows = self._distinct(links)
-        match = self.match(rows)
-        step = np.abs(self._traits(rows) - self.traits_[match.setting])
-        changed = {
-            "mast moved": np.hypot(step[:, EAST], step[:, NORTH]) > _ROOF_M,
-            "tx_height_m changed": step[:, LOG_HEIGHT] > np.log10(_SAME_HEIGHT),
-            "frequency_mhz changed": step[:, LOG_BAND] > np.log10(SAME_BAND),
-        }
-        return {f"{what} since training": (marked & ~match.is_new)[which] for what, marked in changed.items()}
+        marks = match.changed.T & ~match.is_new
+        return {f"{what} since training": marked for what, marked in zip(_CHANGES, marks, strict=True)}
+
+    def is_like(self, other: "Transmitters") -> bool:
+        """Whether both give every link the same match, as they do if they were fitted to the same rows."""
+        return (self.ids_, self.origin_) == (other.ids_, other.origin_) and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("traits_", "mast_", "code_", "lengths_m_")
+        )
 
     def _match(self, names: np.ndarray, traits: Floats) -> Match:
         step = traits.T[:, :, None] - self.traits_.T[:, None]
@@ -193,6 +199,12 @@ class Transmitters(Stored, stored_as="transmitters-3"):
         )
         unturned = np.exp(-2 * np.abs(np.sin(np.radians(turn_deg) / 2)) / TURN_RAD)
         tilted_deg = np.abs(traits[:, TILT] - self.traits_[setting, TILT]) * self.traits_[setting, TILTED]
+        own_step = np.abs(traits - self.traits_[setting])
+        changed = [
+            np.hypot(own_step[:, EAST], own_step[:, NORTH]) > _ROOF_M,
+            own_step[:, LOG_HEIGHT] > np.log10(_SAME_HEIGHT),
+            own_step[:, LOG_BAND] > np.log10(SAME_BAND),
+        ]
         return Match(
             np.where(cell_share > 0, self.code_[setting], -1),
             cell_share,
@@ -203,16 +215,32 @@ class Transmitters(Stored, stored_as="transmitters-3"):
             _bell(gap_m.min(axis=1) / _ROOF_M),
             setting,
             mast_share**2 * cell_share * unturned * np.exp(-tilted_deg / _TILT_DEG),
+            np.column_stack(changed),
         )
 
     def _distinct(self, links: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
-        # Five decimals of a degree are a metre.
-        table = links[links.columns.intersection(IDENTITY)].round(5)
-        which = codes_of(table) if len(table.columns) else np.zeros(len(table), int)
-        return which, table.iloc[np.unique(which, return_index=True)[1]]
+        """A number for each link's transmitter, and a row for each number."""
+        which = np.zeros(len(links), int)
+        if "tx_id" in links:
+            which = pd.factorize(links.tx_id, use_na_sentinel=False)[0]
+        first = _first_rows(which)
+        signature = {name: links[name].to_numpy(float) for name in _SIGNATURE if name in links}
+        for values in signature.values():
+            # An id usually settles the other columns, and comparing is much cheaper than hashing.
+            if not np.array_equal(values, values[first][which], equal_nan=True):
+                # Five decimals of a degree are a metre.
+                codes, distinct = pd.factorize(values.round(5), use_na_sentinel=False)
+                which = pd.factorize(which * len(distinct) + codes)[0]
+                first = _first_rows(which)
+        # Rounded as above, so that a link's match does not depend on which link came first.
+        numbers = {name: values[first].round(5) for name, values in signature.items()}
+        ids = {"tx_id": links.tx_id.array[first]} if "tx_id" in links else {}
+        return which, pd.DataFrame(ids | numbers, range(len(first)))
 
     def _traits(self, rows: pd.DataFrame) -> Floats:
-        lat, lon, height_m, frequency_mhz, *angles_deg = rows.reindex(columns=_SIGNATURE).to_numpy(float).T
+        lat, lon, height_m, frequency_mhz, *angles_deg = (
+            rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan) for name in _SIGNATURE
+        )
         place_m = east_north_m(lat, lon, self.origin_) if self.origin_ else np.zeros((len(rows), 2))
         logs = np.log10([height_m, frequency_mhz])
         return np.nan_to_num(np.column_stack([place_m, *logs, *angles_deg, *np.isfinite(angles_deg)]))

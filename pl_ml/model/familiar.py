@@ -49,8 +49,9 @@ def range_flags(X: pd.DataFrame, ranges: Mapping[str, Sequence[float]]) -> dict[
     for name, (low, high) in ranges.items():
         # The slack lets a neighbouring channel or a rounded height pass.
         slack = 0.02 * np.abs([low, high]) + _TERRAIN_SLACK.get(name, 0)
-        outside = (X[name] < low - slack[0]) | (X[name] > high + slack[1])
-        flags[f"{name} outside the training data ({low:.4g} to {high:.4g})"] = outside.to_numpy()
+        values = X[name].to_numpy(float)
+        outside = (values < low - slack[0]) | (values > high + slack[1])
+        flags[f"{name} outside the training data ({low:.4g} to {high:.4g})"] = outside
     return flags
 
 
@@ -70,7 +71,7 @@ def antenna_flags(X: pd.DataFrame, antennas: Mapping[str, Mapping[str, float]]) 
     for name, trained in antennas.items():
         if name in X and "tx_id" in X:
             which, ids = pd.factorize(X.tx_id)
-            before_deg = np.array([trained.get(str(tx_id), np.nan) for tx_id in ids])[which]
+            before_deg = np.array([trained.get(str(tx_id), np.nan) for tx_id in ids.tolist()])[which]
             turned = np.abs(wrap_deg(X[name].to_numpy(float) - before_deg)) > _TURNED_DEG[name]
             flags[f"{name} changed since training"] = turned
     return flags

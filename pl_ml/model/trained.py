@@ -181,6 +181,8 @@ class Model:
         X = features.values
         if X.empty:
             return Forecast(features, np.empty(0), {}, np.empty(0))
+        # pandas looks names up several times faster among objects than among its own strings.
+        X.columns = X.columns.astype(object)
         if self.power:
             X["usual_power_dbm"] = self.power.of(X)
         loss_db, half_width_db, flags = self.estimator.predict_interval(X)
@@ -208,7 +210,10 @@ class Model:
         return content
 
     def _features(self, campaign: Campaign) -> FeatureTable:
-        features = build_features(conformed(campaign, self), [*self.builders, *own_columns(self)])
+        builders = list(self.builders)
+        if "excess-loss" in builders and not self.estimator._may_read("itm_excess_db"):
+            builders[builders.index("excess-loss")] = 'excess-loss{"models": ["p1812"]}'
+        features = build_features(conformed(campaign, self), [*builders, *own_columns(self)])
         for column in _classes(self):
             if column not in features.values:
                 features.values[column] = np.float32(0)

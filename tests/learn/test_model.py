@@ -19,6 +19,15 @@ def ridge():
     return pl_ml.train(campaign(300), model="ridge", constants={"eirp_dbm": 50})
 
 
+@pytest.mark.parametrize("features", [None, ["geometry", "excess-loss"]])
+def test_prediction_runs_itm_only_for_a_model_that_learned_from_it(tmp_path, features):
+    table, dem = campaign(90), hills(tmp_path)
+    model = pl_ml.train(table, dem=dem, features=features)
+    X = model.forecast(pl_ml.load_campaign(table, dem=dem)).features.values
+    assert "p1812_excess_db" in X
+    assert ("itm_excess_db" in X) == bool(features)
+
+
 def test_every_model_gives_the_same_numbers_in_a_new_process_without_torch(tmp_path):
     table, dem = campaign(90), hills(tmp_path)
     table.to_parquet("links.parquet")

@@ -5,7 +5,6 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from pl_ml.campaign.links import PATTERNS
 from pl_ml.core.arrays import Bools, Floats
 from pl_ml.features.geometry import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG, known_pattern, sector_loss_db
 
@@ -23,7 +22,10 @@ _COLLINEAR_DEG = 15.0
 
 
 def _stated(X: pd.DataFrame, name: str) -> Bools:
-    return (X[name].notna() & (X[name] != "")).to_numpy() if name in X else np.zeros(len(X), bool)
+    if name not in X:
+        return np.zeros(len(X), bool)
+    values = X[name].to_numpy()
+    return ~np.isnan(values) if values.dtype.kind == "f" else (X[name].notna() & (X[name] != "")).to_numpy()
 
 
 def stated_aims(X: pd.DataFrame) -> list[str]:
@@ -38,11 +40,12 @@ def antenna_terms(
     The usual sector stands in only for the angles in `aims`: a turn means nothing if the old aim is unknown.
     Scattering fills a pattern in as the path grows, so links under and over `length_km` get terms of their own.
     """
-    links = X[X.columns.intersection([*PATTERNS, *AIMS, "bearing_deg", "frequency_mhz"])]
+    links = X
     for aim, (beam, usual_deg) in _USUAL_BEAMS_DEG.items():
         if aim in aims and (aim != "tx_azimuth_deg" or "bearing_deg" in X):
             assumed = _stated(X, aim) & ~_stated(X, beam)
-            links = links.assign(**{beam: np.where(assumed, usual_deg, links.get(beam, np.nan))})
+            if assumed.any():
+                links = links.assign(**{beam: np.where(assumed, usual_deg, links.get(beam, np.nan))})
     down_deg = -X.elevation_deg.to_numpy(float)
     loss_db, across_db, _ = known_pattern(links, down_deg)
     filed = _stated(X, "tx_pattern")

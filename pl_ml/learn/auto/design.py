@@ -45,6 +45,7 @@ class Rows:
     points: Floats
     worth: Floats
     is_set: Bools
+    transmitters: Transmitters
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -54,15 +55,18 @@ class Rows:
         """The few columns that kriging reads. A city's other columns are too large to copy."""
         return self.X[self.X.columns.intersection(_PLACES)]
 
+    def match_among(self, transmitters: Transmitters) -> Match:
+        """For a stage with its own list, which differs only if that stage was fitted to a sample."""
+        return self.match if transmitters.is_like(self.transmitters) else transmitters.match(self.X)
+
     def sum_db(self, coefficients: Floats) -> Floats:
         """The terms times their coefficients. `@` would first copy all terms in double precision."""
         return np.einsum("ij,j->i", self.terms, coefficients)
 
     def __getitem__(self, rows: Any) -> "Rows":
         match = Match(*(values[rows] for values in self.match))
-        return Rows(
-            self.X.iloc[rows], match, self.terms[rows], self.points[rows], self.worth[rows], self.is_set
-        )
+        arrays = self.terms[rows], self.points[rows], self.worth[rows]
+        return Rows(self.X.iloc[rows], match, *arrays, self.is_set, self.transmitters)
 
 
 class Design(Stored, stored_as="design-3"):
@@ -103,7 +107,8 @@ class Design(Stored, stored_as="design-3"):
         for i, name in enumerate(self.names_):
             matrix[:, i] = terms.get(name, 0.0) - self.means_[i]
         is_set = ~np.isin(self.names_, _LEARNERS_SEE) & ~self.is_own
-        return Rows(X, match, matrix, self._points(X, match, unaimed), np.ones(len(X), np.float32), is_set)
+        points, worth = self._points(X, match, unaimed), np.ones(len(X), np.float32)
+        return Rows(X, match, matrix, points, worth, is_set, self.transmitters_)
 
     def priors(self) -> Floats:
         """A row for each field of `Prior`."""
@@ -117,7 +122,7 @@ class Design(Stored, stored_as="design-3"):
         unwanted = [name for name in DIFFRACTION if name not in self.columns]
         if len(unwanted) == len(DIFFRACTION):
             unwanted.append("tx_effective_height_m")
-        terms = path_terms(X.drop(columns=unwanted, errors="ignore"), *self.log_distances_)
+        terms = path_terms(X.drop(columns=unwanted, errors="ignore") if unwanted else X, *self.log_distances_)
         for name, (least, most, deviation) in self.scales_.items():
             terms[_OWN + name] = (np.clip(X[name].to_numpy(float), least, most) - least) / deviation
         if "device" in X:
@@ -131,9 +136,9 @@ class Design(Stored, stored_as="design-3"):
         points[:, kernel.ZOOM] = zoom
         points[:, kernel.LOG_DISTANCE] = np.log10(length * zoom + 0.02)
         points[:, kernel.MAST], points[:, kernel.MAST_SHARE] = match.mast, match.place_share
-        points[:, kernel.TX_HEIGHT] = X.log_tx_height_m / HEIGHT_DECADES
-        points[:, kernel.RX_HEIGHT] = X.log_rx_height_m / HEIGHT_DECADES
-        points[:, kernel.BAND] = X.log_frequency_mhz / BAND_DECADES
+        points[:, kernel.TX_HEIGHT] = X.log_tx_height_m.to_numpy() / HEIGHT_DECADES
+        points[:, kernel.RX_HEIGHT] = X.log_rx_height_m.to_numpy() / HEIGHT_DECADES
+        points[:, kernel.BAND] = X.log_frequency_mhz.to_numpy() / BAND_DECADES
         # A turned cell keeps its shadows, so that the turn acts through the pattern alone.
         aim_deg = np.asarray(X.get("tx_azimuth_deg", 0.0), float) - match.cell_share * match.turn_deg
         aim_rad = np.radians(np.nan_to_num(aim_deg))

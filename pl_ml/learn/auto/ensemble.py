@@ -91,7 +91,10 @@ class LocalKriging(Member, stored_as="local-kriging-3"):
 
     def predict(self, asked: Expected) -> Floats:
         share = asked.rows.match.mast_share
-        return share * (asked.trend_db + self.field.shadow_db(asked.rows.X, self.shared) - asked.loss_db)
+        shadow_db = self.field.shadow_db(
+            asked.rows.X, self.shared, asked.rows.match_among(self.field.transmitters_)
+        )
+        return share * (asked.trend_db + shadow_db - asked.loss_db)
 
     def summary(self) -> FitSummary:
         return self.field.summary()
@@ -152,7 +155,9 @@ class CorrectedKriging(_Learned, stored_as="corrected-kriging-3"):
 
     def _context(self, field: Field, asked: Expected) -> Floats:
         """Its first column is the kriged loss."""
-        context = kriged_context(field, "own", asked.rows.X)
+        context = kriged_context(
+            field, "own", asked.rows.X, match=asked.rows.match_among(field.transmitters_)
+        )
         return np.column_stack([asked.trend_db - asked.set_db + context[:, 0], context])
 
     def fit_predict(self, training: Training) -> Floats:

@@ -67,6 +67,13 @@ def _row(out: Floats, a: Floats, b: Floats, variances: Floats, own_part: float) 
     east, north, sin, cos, log_distance, zoom = a[:MAST]
     own_mast, mast_share, tx_height, rx_height, band, aim_sin, aim_cos, cell, cell_share = a[MAST:]
     lobe = lobe * f(cell >= 0)
+    on_mast = 0
+    for j in range(len(out)):
+        on_mast += own_mast == b[MAST, j]
+    if not on_mast:  # As for most masts of a large network, which share only the place with these points.
+        for j in range(len(out)):
+            out[j] = place * smooth(np.sqrt((east - b[EAST, j]) ** 2 + (north - b[NORTH, j]) ** 2) * f(5))
+        return
     for j in range(len(out)):
         apart = np.sqrt((east - b[EAST, j]) ** 2 + (north - b[NORTH, j]) ** 2)
         turn = (sin - b[SIN, j]) ** 2 + (cos - b[COS, j]) ** 2

@@ -9,13 +9,16 @@ from pl_ml.learn.base import Learner, Stored
 from pl_ml.learn.blend import Folded, earned_weights
 from pl_ml.learn.groups import group_folds
 from pl_ml.learn.spatial.field import Field, Source
+from pl_ml.learn.transmitters import Match
 
 _FAR_M = 1e4
 
 
-def kriged_context(field: Field, source: Source, X: pd.DataFrame, *, wider: bool = False) -> Floats:
+def kriged_context(
+    field: Field, source: Source, X: pd.DataFrame, *, wider: bool = False, match: Match | None = None
+) -> Floats:
     """The kriged residual, its deviation, and the logarithm of the distance to the nearest measurement."""
-    mean_db, std_db, nearest_m = field.estimate(X, source, wider=wider)
+    mean_db, std_db, nearest_m = field.estimate(X, source, wider=wider, match=match)
     return np.column_stack([mean_db, std_db, np.log10(np.clip(nearest_m, 1, _FAR_M))])
 
 

@@ -1,7 +1,7 @@
 """What `auto` and `mlp` share: the physical trend, the antenna, the transmitters' identity and the interval."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,7 @@ class Physical(WithInterval):
     terms: Sequence[str]
     seed: int
     widths_: Margins
+    _uses_process_shadowing: ClassVar[bool] = True
 
     def _fit(self, X: pd.DataFrame, measured_db: Floats, groups: ArrayLike | None) -> None:
         raise NotImplementedError
@@ -58,6 +59,9 @@ class Physical(WithInterval):
     @property
     def _takes_patterns(self) -> bool:
         return not isinstance(self.baseline_, Pretrained) or self.baseline_.estimator._takes_patterns
+
+    def _may_read(self, column: str) -> bool:
+        return self.baseline_ is not None or column in (*self.features, *self.terms)
 
     def _columns(self) -> list[str]:
         hidden = (POSITION, *AIM_FEATURES, *_BAND_FEATURES)
@@ -143,14 +147,14 @@ class Physical(WithInterval):
             loss_db -= np.asarray(X.get(ANTENNA_LOSS, 0))
             return Prediction(loss_db, half_width_db, {NEW_TRANSMITTER: np.ones(len(X), bool)})
         rows = self.design_.transform(X)
-        nearest_m = self.reach_.distance_m(X)
-        estimate = self.process_.estimate(rows)
+        nearest_m = self.reach_.distance_m(X, rows.match)
+        estimate = self.process_.estimate(rows, shadowing=self._uses_process_shadowing)
         loss_db = self._loss_db(rows, estimate) + self._baseline_db(X)
         if self.baseline_ is None:
             loss_db += self._spreading_db(rows)
         half_width_db = self.widths_.half_width_db(estimate.std_db, nearest_m, rows.match.evidence)
         flags = self.widths_.flags(np.where(rows.match.is_new, np.inf, nearest_m))
-        return Prediction(loss_db, half_width_db, flags | self.design_.transmitters_.changes(X))
+        return Prediction(loss_db, half_width_db, flags | self.design_.transmitters_.changes(rows.match))
 
     def _new_mast_db(self, rows: Rows) -> Floats:
         return (1 - rows.match.mast_share) * self.new_level_db_

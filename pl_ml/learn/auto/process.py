@@ -4,6 +4,7 @@ With no readings it is its priors. Each reading moves the coefficients as far as
 neighbouring readings share their shadowing. So it is the same model for forty rows and for a city.
 """
 
+from collections import deque
 from copy import copy
 from typing import NamedTuple, Self
 
@@ -13,6 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from pl_ml.core.arrays import Floats, Ints, Values, slices
+from pl_ml.core.threads import spread
 from pl_ml.learn.auto import kernel
 from pl_ml.learn.auto.cells import cell_means
 from pl_ml.learn.auto.design import Rows
@@ -30,7 +32,8 @@ _OWN_SPREAD, _COMMON_SPREAD = 0.45, 0.7
 # The uncertainty is computed from this many cells. More would change it little, and slow a map.
 _VARIANCE_CELLS = 200
 _JITTER_DB2 = 0.01
-_BLOCK_ROWS = 4096
+# The covariances of this many rows stay in the processor's cache.
+_BLOCK_ROWS = 512
 # A mean of so many rows counts half.
 _MAST_ROWS, _TX_ROWS = 4, 10
 
@@ -235,24 +238,32 @@ class Process(Stored, stored_as="process-3"):
         mast_db = rows.match.mast_share * (self.masts_db_ + self.left_db_)[rows.match.mast]
         return rows.sum_db(self.coefficients_) + own_db + mast_db
 
-    def estimate(self, rows: Rows, *, deviation: bool = True) -> Estimate:
-        """The deviation is that of a new reading, with the coefficients' uncertainty. If off, it is the prior one."""
+    def estimate(self, rows: Rows, *, deviation: bool = True, shadowing: bool = True) -> Estimate:
+        """The deviation is that of a new reading, with the coefficients' uncertainty. If off, it is the prior one.
+
+        Without `shadowing`, the loss is only the trend.
+        """
         points = rows.points
         of_paths = self.variances_[:-1]
-        spread = self.priors[1]
+        prior_spread = self.priors[1]
         trend_db = self.trend_db(rows)
-        loss_db = trend_db - rows.match.mast_share * self.masts_db_[rows.match.mast]
-        variance_db2 = of_paths.sum() + self.nuggets_.sum() + np.square(rows.terms) @ spread**2
+        loss_db = trend_db - shadowing * rows.match.mast_share * self.masts_db_[rows.match.mast]
+        variance_db2 = of_paths.sum() + self.nuggets_.sum() + np.square(rows.terms) @ prior_spread**2
         variance_db2 += of_paths[kernel.SLOPE] * (points[:, kernel.LOG_DISTANCE] ** 2 - 1)
         variance_db2 += (1 - rows.match.cell_share**2) * self.variances_[-1]
         variance_db2 -= of_paths[kernel.LOBE] * (points[:, kernel.CELL] < 0)
         whitener = self.whitener_.T.astype(np.float32)
-        white_terms = (spread[:, None] ** 2 * (self.whitener_ @ self.terms_).T).astype(np.float32)
-        for block in slices(len(rows), _BLOCK_ROWS):
-            shared = kernel.covariance(points[block], self.points_, of_paths, self.own_part_)
-            loss_db[block] += shared @ self.weights_
-            if not deviation:
-                continue
-            white = shared[:, : len(self.terms_)] @ whitener + rows.terms[block] @ white_terms
-            variance_db2[block] -= np.einsum("ij,ij->i", white, white)
+        white_terms = (prior_spread[:, None] ** 2 * (self.whitener_ @ self.terms_).T).astype(np.float32)
+        # In the kernel's own layout, so that it is not copied for each block.
+        measured = np.asfortranarray(self.points_ if shadowing else self.points_[: len(self.terms_)])
+
+        def condition(block: slice) -> None:
+            shared = kernel.covariance(points[block], measured, of_paths, self.own_part_)
+            if shadowing:
+                loss_db[block] += shared @ self.weights_
+            if deviation:
+                white = shared[:, : len(self.terms_)] @ whitener + rows.terms[block] @ white_terms
+                variance_db2[block] -= np.einsum("ij,ij->i", white, white)
+
+        deque(spread(condition, slices(len(rows), _BLOCK_ROWS)), maxlen=0)
         return Estimate(trend_db, loss_db, np.sqrt(np.maximum(variance_db2, _JITTER_DB2)))

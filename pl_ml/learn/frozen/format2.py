@@ -229,7 +229,8 @@ class SecondAuto(Fitted, WithInterval, stored_as="auto-2"):
 
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
         tx, terms = self.design_.transmitters_.codes(X), self.design_.terms(X)
-        nearest_m, trust = self.reach_.distance_m(X), trust_in(X, self.ranges_)
+        nearest_m = self.reach_.distance_m(X, self.reach_.transmitters_.match(X))
+        trust = trust_in(X, self.ranges_)
         added_db: Floats = np.zeros(len(X))
         if masts := self.many_masts_:
             expected_db = terms @ masts.coefficients_

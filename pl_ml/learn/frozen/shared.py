@@ -12,6 +12,7 @@ from pl_ml.learn.base import Stored, expect, is_array
 from pl_ml.learn.blend import Folded
 from pl_ml.learn.frozen.transmitters import SAME_MAST_M
 from pl_ml.learn.spatial.field import Field, Source
+from pl_ml.learn.transmitters import Match
 
 _GEOMETRY = ["log_distance_km", "log_frequency_mhz", "log_tx_height_m", "log_rx_height_m"]
 # The learned part falls to 1/e this many decades outside the training range of the above.
@@ -37,8 +38,8 @@ class NamedField(Field, stored_as="field"):
         super()._check()
         expect(is_array(self.mast_place_m_, "f", len(self.mast_of_), 2), "the kriging's arrays do not match")
 
-    def _whose(self, X: pd.DataFrame) -> tuple[Ints, Ints]:
-        tx = self.transmitters_.codes(X)
+    def _whose(self, X: pd.DataFrame, match: Match | None) -> tuple[Ints, Ints]:
+        tx = (match or self.transmitters_.match(X)).cell
         away_m, nearest = KDTree(self.mast_place_m_).query(self._places(X)[:, 2:])
         return tx, np.where(
             tx >= 0, self.mast_of_[tx], np.where(away_m <= SAME_MAST_M, self.mast_of_[nearest], -1)

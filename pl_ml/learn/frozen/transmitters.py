@@ -51,12 +51,13 @@ class NamedTransmitters(Transmitters, stored_as="transmitters"):
                 found[i] = self.code_[np.where(matches, gap.sum(axis=1), np.inf).argmin()]
         cell = found[which]
         known = (cell >= 0).astype(float)
-        return Match(cell, known, cell, known, 0 * known, known, known, np.full(len(cell), -1), known)
+        setting, changed = np.full(len(cell), -1), np.zeros((len(cell), 0), bool)
+        return Match(cell, known, cell, known, 0 * known, known, known, setting, known, changed)
 
     def carried(self, values: Floats, links: pd.DataFrame) -> Floats:
         return np.concatenate([values, 0 * values[:1]])[self.codes(links)]
 
-    def changes(self, links: pd.DataFrame) -> dict[str, Bools]:
+    def changes(self, match: Match) -> dict[str, Bools]:
         return {}
 
     def _distinct(self, links: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:

@@ -84,6 +84,7 @@ class Network(Physical, stored_as="mlp-3"):
     """
 
     search_space: ClassVar[Space] = MLP.search_space
+    _uses_process_shadowing = False
     grids_: list[Grids]
     nodes_db_: list[Floats]
 

@@ -11,12 +11,12 @@ from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.core.memory import release_freed
 from pl_ml.learn.base import FitSummary, Stored, expect, is_array
-from pl_ml.learn.groups import usual_block_m
+from pl_ml.learn.groups import runs, usual_block_m
 from pl_ml.learn.spatial.covariance import CELL_NUGGET, CONSTANT, SHAPES, correlated_variance
 from pl_ml.learn.spatial.likelihood import fit_weights
 from pl_ml.learn.spatial.quadtree import LEVELS, running_sums, z_order
 from pl_ml.learn.spatial.solve import krige
-from pl_ml.learn.transmitters import Transmitters
+from pl_ml.learn.transmitters import Match, Transmitters
 
 # Whose measurements speak: the link's transmitter, the other sectors on its mast, or the other masts.
 Source = Literal["own", "siblings", "others"]
@@ -143,19 +143,27 @@ class Field(Stored, stored_as="field-3"):
         self._index = None
         release_freed(len(self.tx_))
 
-    def shadow_db(self, X: pd.DataFrame, shared: float) -> Floats:
+    def shadow_db(self, X: pd.DataFrame, shared: float, match: Match | None = None) -> Floats:
         """The residual that each link can expect: its own antenna's, or else the `shared` part of its mast's."""
-        match = self.transmitters_.match(X)
-        shadow_db = match.cell_share * self.estimate(X, "own").mean_db
+        match = match or self.transmitters_.match(X)
+        shadow_db = match.cell_share * self.estimate(X, "own", match=match).mean_db
         inherited = shared * (1 - match.cell_share)
         if (rows := inherited * match.mast_share > 0).any():
             shadow_db[rows] += inherited[rows] * self.estimate(X[rows], "own", wider=True).mean_db
         return match.mast_share * shadow_db
 
-    def estimate(self, X: pd.DataFrame, source: Source, *, wider: bool = False) -> Estimate:
-        """`wider` takes all masts for "others", and else all cells of the mast."""
-        problem = self._problem(X, source, np.full(len(X), _NO_GAP), wider)
-        return Estimate(*krige(*problem, self.weights_[source], self.cell_m_, *self.neighbours_[source]).T)
+    def estimate(
+        self, X: pd.DataFrame, source: Source, *, wider: bool = False, match: Match | None = None
+    ) -> Estimate:
+        """`wider` takes all masts for "others", and else all cells of the mast. A `match` saves finding it again."""
+        codes, sums, slices, place_m, place_codes, gaps = self._problem(
+            X, source, np.full(len(X), _NO_GAP), wider, match
+        )
+        # New sectors of one mast ask the same of the same cells.
+        first, which = runs(np.hstack([slices, place_m]))
+        problem = codes, sums, slices[first], place_m[first], place_codes[first], gaps[first]
+        found = krige(*problem, self.weights_[source], self.cell_m_, *self.neighbours_[source])
+        return Estimate(*found[which].T)
 
     def summary(self) -> FitSummary:
         facts = self.shadowing()
@@ -188,9 +196,9 @@ class Field(Stored, stored_as="field-3"):
             [east_north_m(X[f"{end}_lat"], X[f"{end}_lon"], self.origin_) for end in ("rx", "tx")]
         )
 
-    def _whose(self, X: pd.DataFrame) -> tuple[Ints, Ints]:
+    def _whose(self, X: pd.DataFrame, match: Match | None) -> tuple[Ints, Ints]:
         """Each link's transmitter and mast."""
-        match = self.transmitters_.match(X)
+        match = match or self.transmitters_.match(X)
         return match.cell, match.mast
 
     def _sorted(self) -> tuple[Ints, Floats, Ints, Ints]:
@@ -210,11 +218,11 @@ class Field(Stored, stored_as="field-3"):
         return index
 
     def _problem(
-        self, X: pd.DataFrame, source: Source, gaps: Ints, wider: bool = False
+        self, X: pd.DataFrame, source: Source, gaps: Ints, wider: bool = False, match: Match | None = None
     ) -> tuple[Ints, Floats, Ints, Floats, Ints, Ints]:
         codes, sums, tx_starts, mast_starts = self._sorted()
         place_m = self._places(X)
-        tx, mast = self._whose(X)
+        tx, mast = self._whose(X, match)
         own, on_mast = (
             np.where(key[:, None] >= 0, np.column_stack([starts[key], starts[key + 1]]), 0)
             for key, starts in ((tx, tx_starts), (mast, mast_starts))
