@@ -40,12 +40,12 @@ def antenna_terms(
     The usual sector stands in only for the angles in `aims`: a turn means nothing if the old aim is unknown.
     Scattering fills a pattern in as the path grows, so links under and over `length_km` get terms of their own.
     """
-    links = X
+    links = X.copy(deep=False)  # Before pandas 3, `assign` would copy every column.
     for aim, (beam, usual_deg) in _USUAL_BEAMS_DEG.items():
         if aim in aims and (aim != "tx_azimuth_deg" or "bearing_deg" in X):
             assumed = _stated(X, aim) & ~_stated(X, beam)
             if assumed.any():
-                links = links.assign(**{beam: np.where(assumed, usual_deg, links.get(beam, np.nan))})
+                links[beam] = np.where(assumed, usual_deg, links.get(beam, np.nan))
     down_deg = -X.elevation_deg.to_numpy(float)
     loss_db, across_db, _ = known_pattern(links, down_deg)
     filed = _stated(X, "tx_pattern")
