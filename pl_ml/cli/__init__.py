@@ -150,7 +150,9 @@ def main() -> None:
     os.environ.setdefault("GOMP_SPINCOUNT", "3000")
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     # The imports make a million objects that never die. Sweeping them again and again, and at exit, takes a second.
-    gc.set_threshold(100_000)
+    # A formula's imports are over before the first sweep. Later sweeps come sooner, to keep garbage in check.
+    gc.set_threshold(400_000)
+    gc.callbacks.append(lambda phase, info: gc.set_threshold(100_000))
     if isinstance(sys.stdout, io.TextIOWrapper):  # A narrow code page must not cost a finished result.
         sys.stdout.reconfigure(errors="replace")
     interrupts.end_promptly()

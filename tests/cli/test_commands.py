@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from simulated import ROOT, campaign
@@ -23,6 +24,30 @@ def test_help_imports_nothing_heavy():
     assert "benchmark" in shown.stdout
     assert "typer" in imported
     assert not imported & {"torch", "mlflow", "pandas", "sklearn"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "coverage itm sites.csv --radius-km 1 --formats tif --out map",
+        "predict itm links.csv --out predicted.csv",
+    ],
+)
+def test_a_formula_imports_no_learner_and_no_plotting(command):
+    np.full((1201, 1201), 100, ">i2").tofile("N44W072.hgt")
+    site = {"tx_lat": 44.5, "tx_lon": -71.5, "tx_height_m": 30, "rx_height_m": 2, "frequency_mhz": 900}
+    sites = pd.DataFrame([site | {"tx_id": "A", "eirp_dbm": 55}])
+    sites.to_csv("sites.csv", index=False)
+    sites.assign(rx_lat=44.52, rx_lon=-71.5).to_csv("links.csv", index=False)
+    shown = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pl_ml", *command.split(), "--dem", "N44W072.hgt"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in shown.stderr.splitlines()}
+    assert "rasterio" in imported
+    assert not imported & {"sklearn", "torch", "mlflow", "matplotlib"}
 
 
 def test_a_folder_named_coverage_breaks_no_import():
