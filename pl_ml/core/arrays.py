@@ -30,3 +30,8 @@ def each(count: int, *values: Values) -> list[Floats]:
 
 def rmse(errors: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def larger(a: float, b: float) -> float:
+    """As `max`, but a compiled loop over it runs in vector instructions. Neither may be NaN."""
+    return a if a > b else b

@@ -12,8 +12,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
+from pl_ml.core.arrays import larger
 from pl_ml.core.locks import fork_safe_lock
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,18 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _Notice())
+
+
+@type_callable(larger)  # type: ignore[untyped-decorator]
+def _type_larger(context: Any) -> Function:
+    return lambda a, b: numba.float64(numba.float64, numba.float64)
+
+
+@lower_builtin(larger, numba.float64, numba.float64)  # type: ignore[untyped-decorator]
+def _lower_larger(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """These flags only rule out NaN and the sign of zero, so unlike the rest of fastmath they change no rounding."""
+    flags = ("nnan", "nsz")
+    return builder.select(builder.fcmp_ordered(">", *arguments, flags=flags), *arguments, flags=flags)
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

@@ -5,6 +5,8 @@ into each kernel that calls it.
 """
 
 import inspect
+import math
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,6 +24,8 @@ P = ParamSpec("P")
 HELPERS: dict[Callable[..., Any], dict[str, Any]] = {}
 # Plain Python takes about as long over this many values as numba takes to load.
 _MOST_PLAIN_VALUES = 20_000
+# Once numba is loaded, one more kernel comes from its cache in the time of this many.
+_FEW_VALUES = 1000
 # Many small jobs add up to a large one.
 _plain_seconds_left = 2.0
 
@@ -59,7 +63,8 @@ class Kernel:
     def _is_small(self, arguments: tuple[Any, ...]) -> bool:
         if self._machine_code or not isinstance(self._sized_by, int) or _plain_seconds_left <= 0:
             return False
-        return arguments[self._sized_by].size <= _MOST_PLAIN_VALUES
+        loaded = "pl_ml.core.compiler" in sys.modules
+        return arguments[self._sized_by].size <= (_FEW_VALUES if loaded else _MOST_PLAIN_VALUES)
 
     def _plain(self, *arguments: Any) -> Any:
         global _plain_seconds_left
@@ -110,7 +115,13 @@ def row_kernel(
     return mark
 
 
-# The compiler will not put a search for the largest float into vector instructions, but it will for integers.
+@inlined
+def log10(value: float) -> float:
+    """The C library's own takes twice as long, for the sake of the last bit."""
+    return math.log(value) * (1 / math.log(10))
+
+
+# The compiler will not put `max` of floats into vector instructions, but it will that of integers.
 _PLACES = 2**22 - 1
 UNRANKED = -(2**63) + _PLACES
 

@@ -45,13 +45,19 @@ def _value(grid: Floats, column: float, row: float, smooth: bool) -> float:
     return grid[int(row + _HALF), int(column + _HALF)]
 
 
+@kernel(sized_by="column")
 def bounds(column: Floats, row: Floats, starts: Ints) -> tuple[Floats, Floats]:
-    """The least and the greatest column and row of each path, with room for its legs' bulge."""
-    knots = np.array([column, row])
-    sag = np.zeros_like(knots)
-    sag[:, 1:-1] = np.abs(knots[:, 1:-1] - (knots[:, :-2] + knots[:, 2:]) / 2)
-    sag[:, starts[:-1]] = sag[:, starts[1:] - 1] = 0
-    return np.minimum.reduceat(knots - sag, starts[:-1], 1), np.maximum.reduceat(knots + sag, starts[:-1], 1)
+    """The least and the greatest column and row of each path, with room for its legs' bulge. NaN if a knot is."""
+    low, high = np.empty((2, len(starts) - 1)), np.empty((2, len(starts) - 1))
+    for axis, knots in enumerate((column, row)):
+        for path in range(len(starts) - 1):
+            first, last = starts[path], starts[path + 1] - 1
+            least, most = np.minimum(knots[first], knots[last]), np.maximum(knots[first], knots[last])
+            for k in range(first + 1, last):
+                sag = abs(knots[k] - (knots[k - 1] + knots[k + 1]) / 2)
+                least, most = np.minimum(least, knots[k] - sag), np.maximum(most, knots[k] + sag)
+            low[axis, path], high[axis, path] = least, most
+    return low, high
 
 
 @inlined

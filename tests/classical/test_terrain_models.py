@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -344,3 +345,14 @@ def test_compiled_code_is_cached_and_a_read_only_install_still_runs(tmp_path, ho
         subprocess.check_output([sys.executable, "-c", script], env=env, text=True).split() for _ in range(2)
     ]
     assert runs == [["compiled", "0.25"], ["0.25"] if home_is_writable else ["compiled", "0.25"]]
+
+
+@pytest.mark.parametrize("count", [5, 30_000], ids=["plain", "compiled"])
+@pytest.mark.parametrize("layer", ["ground_m", "clutter_m"])
+def test_p1812_has_no_answer_over_a_void_and_spares_the_next_path(count, layer):
+    paths = Profiles.of([np.linspace(0, 9000, count)] * 2, [np.full(count, 100.0)] * 2)
+    whole_db = p1812(paths, 900, 30, 2)["loss_db"]
+    heights_m = getattr(paths, layer).copy()
+    heights_m[2] = np.nan
+    loss_db = p1812(replace(paths, **{layer: heights_m}), 900, 30, 2)["loss_db"]
+    np.testing.assert_allclose(loss_db, [np.nan, whole_db[1]])

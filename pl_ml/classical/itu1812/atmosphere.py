@@ -1,9 +1,9 @@
 """Line of sight, troposcatter and ducting: sections 4.2, 4.4 and 4.5."""
 
-from math import exp, log10, sqrt, tanh
+from math import exp, sqrt, tanh
 
 from pl_ml.classical.itu1812.path import Climate, Path
-from pl_ml.core.jit import lean
+from pl_ml.core.jit import lean, log10
 
 
 @lean

@@ -1,6 +1,6 @@
 """One loss from the mechanisms, for a batch of profiles: sections 4.6 to 4.9."""
 
-from math import exp, hypot, log, log1p, tanh
+from math import exp, hypot, isfinite, log, log1p, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from pl_ml.classical.deviate import deviate
 from pl_ml.classical.itu1812.atmosphere import ducting_db, focusing_db, free_space_db, troposcatter_db
 from pl_ml.classical.itu1812.diffraction import diffraction_db
-from pl_ml.classical.itu1812.path import INLAND, SEA, analyse, climate, zone_lengths_km
+from pl_ml.classical.itu1812.path import INLAND, SEA, Inner, analyse, climate, zone_lengths_km
 from pl_ml.core.arrays import Floats, Ints
 from pl_ml.core.jit import lean, row_kernel
+from pl_ml.terrain.sampling import has_nan
 
 TERMS = (
     "loss_db",
@@ -71,14 +72,19 @@ def _one(
 ) -> None:
     f_ghz, tx_mast_m, rx_mast_m, latitude_deg = link
     n, p = len(distance_m), s.time_percent
-    d_km, surface_m, near, far = work[0, :n], work[1, :n], work[2, :n], work[3, :n]
+    d_km, surface_m = work[0, :n], work[1, :n]
+    inner = Inner(work[2, : n - 2], work[3, : n - 2], work[4, : n - 2], work[5, : n - 2])
     d = distance_m[-1] * 0.001
     for i in range(n):
         d_km[i], surface_m[i] = distance_m[i] * 0.001, ground_m[i] + clutter_m[i]  # 1c
-    for i in range(n):
-        near[i], far[i] = 1 / d_km[i], 1 / (d - d_km[i])
+    for i in range(n - 2):
+        inner.near[i], inner.far[i] = 1 / d_km[i + 1], 1 / (d - d_km[i + 1])
+    if has_nan(surface_m) or not (d > 0 and isfinite(tx_mast_m + rx_mast_m)):  # `larger` must meet no NaN.
+        for term in range(len(out)):
+            out[term] = np.nan
+        return
     radius_km = _EARTH_KM * 157 / (157 - s.delta_n)  # 6, 7a
-    path = analyse(d_km, ground_m, near, far, tx_mast_m, rx_mast_m, radius_km)
+    path = analyse(d_km, ground_m, inner, tx_mast_m, rx_mast_m, radius_km)
 
     tx_at_sea = rx_at_sea = s.zone == SEA
     sea_km, land_km, inland_km = d * (s.zone == SEA), d * (s.zone != SEA), d * (s.zone == INLAND)
@@ -88,13 +94,13 @@ def _one(
     air = climate(sea_km / d, land_km, inland_km, latitude_deg)
 
     median_db, bullington_db = diffraction_db(
-        d_km, surface_m, near, far, path, radius_km, f_ghz, s.vertical, air.sea_share
+        d_km, surface_m, inner, path, radius_km, f_ghz, s.vertical, air.sea_share
     )
     edge_db, rarity = median_db, 0.0
     if p < 50:
         rarity = deviate(p / 100) / deviate(air.beta0_percent / 100) if p > air.beta0_percent else 1.0  # 40
         ducted_db = diffraction_db(
-            d_km, surface_m, near, far, path, 3 * _EARTH_KM, f_ghz, s.vertical, air.sea_share
+            d_km, surface_m, inner, path, 3 * _EARTH_KM, f_ghz, s.vertical, air.sea_share
         )[0]  # 7b
         edge_db += (ducted_db - median_db) * rarity  # 41
     free_db = free_space_db(path, f_ghz)
@@ -144,7 +150,7 @@ def run(
     s: Settings,
 ) -> None:
     """A row of `TERMS` for each profile, which must have three samples or more. `zone` may be empty."""
-    work = np.empty((4, longest))
+    work = np.empty((6, longest))
     for i in range(first, last):
         a, b = starts[i], starts[i + 1]
         link = (f_ghz[i], tx_m[i], rx_m[i], latitude_deg[i])

@@ -1,12 +1,12 @@
 """Delta-Bullington diffraction: section 4.3."""
 
-from math import acos, copysign, cos, log10, pi, sqrt
+from math import acos, copysign, cos, pi, sqrt
 
 import numpy as np
 
-from pl_ml.classical.itu1812.path import Path
-from pl_ml.core.arrays import Floats
-from pl_ml.core.jit import lean
+from pl_ml.classical.itu1812.path import Inner, Path
+from pl_ml.core.arrays import Floats, larger
+from pl_ml.core.jit import lean, log10
 from pl_ml.terrain.diffraction import bullington_db
 
 
@@ -15,8 +15,7 @@ def _bullington_db(
     d_km: Floats,
     surface_m: Floats,
     scale: float,
-    near: Floats,
-    far: Floats,
+    inner: Inner,
     tx_m: float,
     rx_m: float,
     radius_km: float,
@@ -26,11 +25,12 @@ def _bullington_db(
     d = d_km[-1]
     slope, bulge = (rx_m - tx_m) / d, 500 / radius_km
     tx_slope = rx_slope = worst = -np.inf
-    for i in range(1, len(d_km) - 1):
-        height_m = scale * surface_m[i] + bulge * d_km[i] * (d - d_km[i]) - tx_m - slope * d_km[i]
-        from_tx, from_rx = height_m * near[i], height_m * far[i]
-        tx_slope, rx_slope = max(tx_slope, from_tx), max(rx_slope, from_rx)  # 13 less 14, and 17
-        worst = max(worst, from_tx * abs(from_rx))
+    for i in range(len(inner.near)):
+        x_km = d_km[i + 1]
+        height_m = scale * surface_m[i + 1] + bulge * x_km * (d - x_km) - tx_m - slope * x_km
+        from_tx, from_rx = height_m * inner.near[i], height_m * inner.far[i]
+        tx_slope, rx_slope = larger(tx_slope, from_tx), larger(rx_slope, from_rx)  # 13 less 14, and 17
+        worst = larger(worst, from_tx * abs(from_rx))
     nu = copysign(sqrt(0.002 * d * abs(worst) / wave_m), worst)  # 15
     return bullington_db(tx_slope / 1000, rx_slope / 1000, nu, 1000 * d, wave_m)  # 16, 18-21
 
@@ -91,8 +91,7 @@ def _spherical_db(path: Path, radius_km: float, f_ghz: float, vertical: bool, se
 def diffraction_db(
     d_km: Floats,
     surface_m: Floats,
-    near: Floats,
-    far: Floats,
+    inner: Inner,
     path: Path,
     radius_km: float,
     f_ghz: float,
@@ -101,11 +100,11 @@ def diffraction_db(
 ) -> tuple[float, float]:
     """The whole loss for one earth radius, and its Bullington part."""
     wave_m = 0.2998 / f_ghz
-    actual_db = _bullington_db(d_km, surface_m, 1.0, near, far, path.tx_m, path.rx_m, radius_km, wave_m)
+    actual_db = _bullington_db(d_km, surface_m, 1.0, inner, path.tx_m, path.rx_m, radius_km, wave_m)
     sphere_db = _spherical_db(path, radius_km, f_ghz, vertical, sea_share)
     if sphere_db <= 0:
         return actual_db, actual_db
     smooth_db = _bullington_db(
-        d_km, surface_m, 0.0, near, far, path.tx_smooth_m, path.rx_smooth_m, radius_km, wave_m
+        d_km, surface_m, 0.0, inner, path.tx_smooth_m, path.rx_smooth_m, radius_km, wave_m
     )
     return actual_db + max(sphere_db - smooth_db, 0), actual_db  # 39

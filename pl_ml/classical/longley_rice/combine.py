@@ -1,7 +1,7 @@
 """One loss from the three ranges, for a batch of links."""
 
 import cmath
-from math import isnan, log10
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from pl_ml.classical.longley_rice.scatter import scatter_line
 from pl_ml.classical.longley_rice.sight import sight_db
 from pl_ml.classical.longley_rice.variability import Quantile, quantile_db
 from pl_ml.core.arrays import Floats, Ints
-from pl_ml.core.jit import lean, row_kernel
+from pl_ml.core.jit import lean, log10, row_kernel
 from pl_ml.terrain.sampling import longest
 
 TERMS = (

@@ -1,9 +1,9 @@
 """The diffraction range: section 4.1."""
 
-from math import exp, log, log10, sqrt
+from math import exp, log, sqrt
 
 from pl_ml.classical.longley_rice.path import Path, height_deviation_m, horizon_angle_rad, roughness_over_m
-from pl_ml.core.jit import lean
+from pl_ml.core.jit import lean, log10
 
 
 @lean

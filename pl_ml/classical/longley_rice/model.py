@@ -50,7 +50,8 @@ _SITING_M = dict(zip(get_args(Siting), (0.0, 5.0, 10.0), strict=True))
 
 
 def _quantile(climate: str, variability_mode: int, *percents: float) -> Quantile:
-    time, location, situation = (deviate(percent / 100) for percent in percents)
+    # The approximation misses the median by a hair, which would have every path work out its variability.
+    time, location, situation = (0.0 if percent == 50 else deviate(percent / 100) for percent in percents)
     tens, mode = divmod(variability_mode, 10)
     time = situation if mode == SINGLE_MESSAGE else time
     location = {SINGLE_MESSAGE: situation, ACCIDENTAL: situation, MOBILE: time}.get(mode, location)

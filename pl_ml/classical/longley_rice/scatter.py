@@ -1,9 +1,9 @@
 """The forward-scatter range: section 4.3."""
 
-from math import exp, inf, log, log10, sqrt
+from math import exp, inf, log, sqrt
 
 from pl_ml.classical.longley_rice.path import Path, horizon_angle_rad
-from pl_ml.core.jit import lean
+from pl_ml.core.jit import lean, log10
 
 # The frequency gain's curves for a scatter efficiency of 1 to 5: eq. 6.13.
 _QUARTIC, _SQUARE = (25.0, 80.0, 177.0, 395.0, 705.0), (24.0, 45.0, 68.0, 80.0, 105.0)

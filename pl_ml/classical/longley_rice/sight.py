@@ -1,9 +1,9 @@
 """The line-of-sight range: section 4.2."""
 
-from math import cos, exp, log, log10, pi, sin, sqrt
+from math import cos, exp, log, pi, sin, sqrt
 
 from pl_ml.classical.longley_rice.path import Path, height_deviation_m
-from pl_ml.core.jit import lean
+from pl_ml.core.jit import lean, log10
 
 
 @lean
