@@ -40,3 +40,8 @@ def run_starts(*columns: NDArray[Any]) -> Bools:
         bits = column.view(f"i{column.itemsize}")
         starts[1:] |= bits[1:] != bits[:-1]
     return starts
+
+
+def larger(a: float, b: float) -> float:
+    """As `max`, but a compiled loop over it runs in vector instructions. Neither may be NaN."""
+    return a if a > b else b
