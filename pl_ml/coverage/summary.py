@@ -68,7 +68,7 @@ def _unmeasured(job: Job, changed_km2: Floats) -> str:
     if not total_km2:
         return "None of the change rests on a setting that was never measured."
     reasons_text = "; ".join(reason for reason, km2 in by_reason.most_common(3) if km2)
-    return f"{total_km2 / changed_km2.sum():.0%} of the changed area rests on what was never measured: {reasons_text}."
+    return f"Of the changed area, {total_km2 / changed_km2.sum():.0%} rests on what was never measured: {reasons_text}."
 
 
 def _against_today(job: Job, change: pd.DataFrame, changed_km2: Floats) -> str:

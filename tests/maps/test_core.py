@@ -158,7 +158,7 @@ def test_the_summary_says_how_much_of_a_change_was_never_measured(terrain, train
     assert "None of the change rests" in pl_ml.map_coverage(trained, louder, **options).summary
     tilted.loc[36, "tx_tilt_deg"] = 12
     summary = pl_ml.map_coverage(trained, tilted, **options).summary
-    assert "100% of the changed area rests on what was never measured: tx_tilt_deg changed" in summary
+    assert "100% rests on what was never measured: tx_tilt_deg changed" in summary
 
 
 def test_a_site_near_a_missing_tile_loses_only_those_pixels_and_is_named(caplog):

@@ -102,9 +102,9 @@ def picture(scene: MapScene) -> bytes:
         levels = [axes for each in panels.values() for axes in each]
         bar = figure.colorbar(scales["rx_power"], ax=levels, extend="both", label=label, **side)
         (bar.ax.axvline if compared else bar.ax.axhline)(threshold_dbm, color="white", linewidth=2)
-        figure.suptitle(heading, fontsize=11)
+        figure.suptitle(heading + "\n" * compared, fontsize=11)
 
     tallness = max(tall_km / wide_km for wide_km, tall_km in map(_size_km, views))
     panel_in = float(np.clip(0.8 * width_in / columns * tallness, 2.2, 8 / np.sqrt(rows)))
-    height_in = rows * (panel_in + 0.7) + 0.2 * heading.count("\n") + 1.1 * compared + 0.2
+    height_in = rows * (panel_in + 0.7) + 0.2 * heading.count("\n") + 1.3 * compared + 0.2
     return draw(paint, (width_in, height_in), scene.credits)
