@@ -90,7 +90,7 @@ def require_sites(links: pd.DataFrame, source: str, site_list: object = None) ->
 
 
 def has_patterns(links: pd.DataFrame) -> bool:
-    return bool(links.columns.isin(PATTERNS).any())
+    return any(name in links for name in PATTERNS)
 
 
 def _pattern_gain_dbi(table: pd.DataFrame) -> Floats | float:

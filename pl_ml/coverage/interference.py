@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pl_ml.core.arrays import Floats, Ints, sample_rows, slices
+from pl_ml.core.arrays import Floats, Ints, sample_rows
 from pl_ml.core.geodesy import length_and_bearing
+from pl_ml.core.threads import spread
 from pl_ml.coverage.job import Job
 from pl_ml.coverage.lattice import NONE, rounds
 from pl_ml.coverage.reception import Reception
@@ -17,11 +18,11 @@ _STRIDE = 16
 _TRIED, _LEAST_SURPRISE = 1000, 10.0
 # A pixel is predicted if by that factor it could add this share to its noise and interference.
 _MATTERS = 0.03
-_BATCH_PAIRS = 1_500_000
+_BATCH_PAIRS = 1_400_000
 
 
 class _Interference:
-    """`unwanted_mw` has a row for each list of cells: the noise, and the interference that is known so far."""
+    """`unwanted_mw` has a row for each list of cells: the noise, and the interference from within the radius."""
 
     def __init__(self, job: Job, places: Places, shape: tuple[int, int], found: Reception) -> None:
         assert job.noise_dbm is not None
@@ -48,13 +49,14 @@ class _Interference:
         middle, lat, lon = mapped[len(mapped) // 2], self.places.lat, self.places.lon
         away_m = length_and_bearing(lat[middle], lon[middle], *network.sites.places[first].T)[0]
         across_m = length_and_bearing(lat[middle], lon[middle], lat[mapped], lon[mapped])[0].max()
-        # The nearest go first, and the more is known, the less the rest matter.
-        first = first[np.argsort(away_m, kind="stable")[: np.sum(away_m <= self.farthest_m + across_m)]]
-        for batch in slices(len(first), max(_BATCH_PAIRS // len(self.places), 1)):
-            self._add(first[batch], mapped)
+        first = first[away_m <= self.farthest_m + across_m]
+        count = -(-len(first) * len(self.places) // _BATCH_PAIRS)
+        batches = [first[k::count] for k in range(min(count, len(first)))]
+        self.unwanted_mw = self.unwanted_mw + sum(spread(lambda batch: self._far_mw(batch, mapped), batches))
 
-    def _add(self, first: Ints, mapped: Ints) -> None:
-        """`first` has a cell of each source."""
+    def _far_mw(self, first: Ints, mapped: Ints) -> Floats:
+        """What some sources add to `unwanted_mw`. `first` has a cell of each."""
+        added_mw = np.zeros_like(self.unwanted_mw)
         beyond = np.zeros((len(first), len(self.places)), bool)
         beyond[:, mapped] = True
         for row, mast in enumerate(self.cells.network.mast[first].tolist()):
@@ -66,9 +68,8 @@ class _Interference:
         # The last of each stays zero, for the neighbours that do not exist.
         power_mw, most_mw = np.zeros((2, len(pixel) + 1), np.float32)
 
-        def predict(pairs: Ints) -> Floats:
-            power_mw[pairs] = most_mw[pairs] = found_mw = self._power_mw(first[source[pairs]], pixel[pairs])
-            return found_mw
+        def predict(pairs: Ints) -> None:
+            power_mw[pairs] = most_mw[pairs] = self._power_mw(first[source[pairs]], pixel[pairs])
 
         for pairs, around in rounds(source, pixel, self.shape, _STRIDE):
             at, neighbours = pixel[pairs], (around != NONE).sum(axis=0)
@@ -77,17 +78,19 @@ class _Interference:
             power_mw[pairs] = power_mw[around].sum(axis=0) / np.maximum(neighbours, 1)
             most_mw[pairs] = most_mw[around].max(axis=0)
             share = most_mw[pairs] / least_mw
-            tried = np.zeros(len(pairs), bool)
-            tried[sample_rows(len(pairs), _TRIED, 0)] = True
             # A void next door makes the share NaN, which leaves the pixel in doubt too.
-            tried |= (neighbours < 2) | ~(_LEAST_SURPRISE * share < _MATTERS)
-            before_mw = most_mw[pairs[tried]]
-            found_mw = predict(pairs[tried])
-            told = (before_mw > 0) & (found_mw > 0) & (neighbours[tried] >= 2)
-            surprise = np.max(found_mw[told] / before_mw[told], initial=1)
-            predict(pairs[~tried & (surprise * share >= _MATTERS)])
+            blind = (neighbours < 2) | np.isnan(share)
+            sample = np.flatnonzero(~blind)[sample_rows(int(np.sum(~blind)), _TRIED, 0)]
+            before_mw = most_mw[pairs[sample]]
+            first_wave = blind | (share >= _MATTERS / _LEAST_SURPRISE)
+            first_wave[sample] = True
+            predict(pairs[first_wave])
+            found_mw = power_mw[pairs[sample]]
+            surprise = np.fmax.reduce(found_mw[before_mw > 0] / before_mw[before_mw > 0], initial=1)
+            predict(pairs[~first_wave & (surprise * share >= _MATTERS)])
             for k, hurt in enumerate(hurts):
-                self.unwanted_mw[k] += np.bincount(at[hurt], power_mw[pairs[hurt]], len(self.places))
+                added_mw[k] += np.bincount(at[hurt], power_mw[pairs[hurt]], len(self.places))
+        return added_mw
 
     def _power_mw(self, first: Ints, pixel: Ints) -> Floats:
         network, places = self.cells.network, self.places
