@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pl_ml.campaign.loaded import Campaign
     from pl_ml.campaign.pipeline import load_campaign
     from pl_ml.commands.benchmark import benchmark
+    from pl_ml.commands.calibrate import calibrate
     from pl_ml.commands.check import check
     from pl_ml.commands.convert import convert
     from pl_ml.commands.coverage import map_coverage
@@ -34,6 +35,7 @@ _HOMES = {
     "campaign.loaded": ("Campaign",),
     "campaign.pipeline": ("load_campaign",),
     "commands.benchmark": ("benchmark",),
+    "commands.calibrate": ("calibrate",),
     "commands.check": ("check",),
     "commands.convert": ("convert",),
     "commands.coverage": ("map_coverage",),
@@ -61,6 +63,7 @@ __all__ = [
     "analyse_link",
     "benchmark",
     "build_terrain",
+    "calibrate",
     "check",
     "convert",
     "demo",

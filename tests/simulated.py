@@ -127,3 +127,31 @@ def hills(folder):
         0.0003,
         200,
     )
+
+
+SPM_TRUTH = {"k1": 35.0, "k2": 39.0, "k3": 5.83, "k5": -6.55, "azimuth_share": 0.7}
+
+
+def spm_campaign(seed, mast_count=8, count=1500, offset_db=0, shadowing_db=5):
+    """Readings that follow `SPM_TRUTH`, with 3 dB of noise, and shadowing that stays alike over about 100 m."""
+    random = np.random.default_rng(seed)
+    sites = masts(3.0 * np.arange(mast_count)).assign(
+        tx_height_m=random.uniform(15, 70, mast_count),
+        tx_azimuth_deg=random.uniform(0, 360, mast_count),
+        eirp_dbm=55.0,
+    )
+    mast = random.integers(mast_count, size=count)
+    links = sites.iloc[mast].reset_index(drop=True).assign(rx_height_m=1.5)
+    off_deg, away_m = random.uniform(-120, 120, count), 10 ** random.uniform(2.2, 3.5, count)
+    links["rx_lon"], links["rx_lat"], _ = GEOD.fwd(
+        links.tx_lon, links.tx_lat, links.tx_azimuth_deg + off_deg, away_m
+    )
+    log_d, log_h, k = np.log10(away_m), np.log10(links.tx_height_m), SPM_TRUTH
+    loss_db = k["k1"] + k["k2"] * log_d + k["k3"] * log_h + k["k5"] * log_d * log_h
+    loss_db += k["azimuth_share"] * np.minimum(12 * (off_deg / 65) ** 2, 25)
+    # A sum of waves, which is each mast's own.
+    waves = random.normal(0, 1 / 100, (mast_count, 40, 2))[mast]
+    place_m = away_m[:, None] * np.column_stack([np.sin(np.radians(off_deg)), np.cos(np.radians(off_deg))])
+    phases = np.einsum("nwk,nk->nw", waves, place_m) + random.uniform(0, 2 * np.pi, (mast_count, 40))[mast]
+    loss_db += shadowing_db * np.cos(phases).sum(axis=1) / np.sqrt(20) + random.normal(0, 3, count)
+    return links.assign(rx_power_dbm=55 - loss_db - random.normal(0, offset_db, mast_count)[mast])

@@ -12,6 +12,7 @@ from pl_ml.classical.longley_rice.model import itm, itm_area
 from pl_ml.classical.natal import natal_statistical, random_walk
 from pl_ml.classical.obstacles import fresnel_radius_m, knife_edge, rounded_obstacle
 from pl_ml.classical.okumura import okumura
+from pl_ml.classical.spm import spm
 from pl_ml.classical.surveys import ecc_33, ibrahim_parsons, kitao_ichitsubo, sui
 from pl_ml.classical.tr38901 import tr38901_rma, tr38901_uma, tr38901_umi
 from pl_ml.classical.walfisch import cost231_wi
@@ -46,6 +47,7 @@ __all__ = [
     "plane_earth",
     "random_walk",
     "rounded_obstacle",
+    "spm",
     "sui",
     "tr38901_rma",
     "tr38901_uma",

@@ -50,6 +50,7 @@ class Formula:
             the "slant" range; or the function finds that range from the antennas' "heights", and the link is
             flagged only if the ground makes it steep; or it takes the whole geometry from the "profile".
         reads_clutter: Whether a profile model uses the heights of buildings and land cover.
+        features: The feature builders that give the columns of `from_terrain`, where "obstacles" does not.
     """
 
     name: str
@@ -65,6 +66,7 @@ class Formula:
     unless_set: Mapping[str, str] = field(default_factory=dict)
     steep: Literal["flagged", "slant", "heights", "profile"] = "flagged"
     reads_clutter: bool = False
+    features: tuple[str, ...] = ()
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -87,6 +89,11 @@ class Formula:
     def reads_profiles(self) -> bool:
         return self.inputs[0] == "profiles"
 
+    @property
+    def aims_sectors(self) -> bool:
+        """Whether it has terms of its own for a sector with no stated pattern."""
+        return "azimuth_loss_db" in self.from_terrain
+
     def column(self, term: str, parameters: Mapping[str, Any]) -> str:
         """The column of a profile model's term. Runs with other parameters get other columns."""
         return f"{self.name}_{term}{_suffix(parameters)}"
@@ -95,6 +102,8 @@ class Formula:
         """The feature builders that supply what it reads from a profile."""
         if self.reads_profiles:
             return [self.name + _suffix(parameters)]
+        if self.features:
+            return list(self.features)
         return ["obstacles"] if self.needs_profile or self.terrain_columns else []
 
     def columns(self, parameters: Mapping[str, Any]) -> list[str]:

@@ -12,7 +12,7 @@ import typer
 from typer import Argument, Context, Option
 
 import pl_ml
-from pl_ml.cli import fading, field, interrupts, links, predicting, show
+from pl_ml.cli import calibrating, fading, field, interrupts, links, predicting, show
 from pl_ml.cli import options as o
 from pl_ml.cli.console import say, working
 from pl_ml.cli.datasets import datasets
@@ -99,9 +99,12 @@ def train(
     model: Annotated[str, Option(help="The model to fit; see `pl-ml models`.")] = "auto",
 ) -> None:
     """Fit one model on a whole campaign, and write it to one file."""
-    info = o.call(lambda: pl_ml.train, context).info
+    trained = o.call(lambda: pl_ml.train, context)
+    from pl_ml.model.describe import equation_of
+
+    info = trained.info
     say(f"Trained {model} on {info['links']:,} links. Validation RMSE: {info['validation_rmse_db']:.2f} dB.")
-    for note in (info["validation"], *info["notes"]):
+    for note in (info["validation"], *info["notes"], *equation_of(trained)[:1]):
         say(f"  {note}")
     say(f"Model: {out}")
 
@@ -118,14 +121,23 @@ def run(
     show.studies(o.call(lambda: pl_ml.run, context))
 
 
-def models(name: Annotated[str | None, Argument(help="A model to describe in full.")] = None) -> None:
-    """List the models, with their parameters, valid ranges and sources."""
-    from pl_ml.model.catalogue import check_name
+def models(
+    name: Annotated[
+        str | None, Argument(help="A model's name, or a trained model's file, to describe in full.")
+    ] = None,
+) -> None:
+    """List the models, with their parameters, valid ranges and sources; or describe a trained one."""
+    from pl_ml.model.catalogue import check_name, model_names
+    from pl_ml.model.describe import describe
 
     if name is None:
         show.catalogue()
         return
     with working():
+        is_trained = name not in model_names() and (Path(name).is_file() or Path(name).suffix or "/" in name)
+        if is_trained:
+            say("\n".join(describe(pl_ml.load_model(name))))
+            return
         check_name(name)
     show.model(name)
 
@@ -133,7 +145,13 @@ def models(name: Annotated[str | None, Argument(help="A model to describe in ful
 _TASKS: dict[str, dict[str, Callable[..., None] | typer.Typer]] = {
     "Start here": {"demo": demo, "app": planner, "datasets": datasets},
     "Prepare your data": {"check": field.check, "locate": field.locate, "terrain": field.terrain},
-    "Compare and train models": {"benchmark": benchmark, "train": train, "models": models, "run": run},
+    "Compare and train models": {
+        "benchmark": benchmark,
+        "train": train,
+        "calibrate": calibrating.calibrate,
+        "models": models,
+        "run": run,
+    },
     "Predict": {"predict": predicting.predict, "coverage": predicting.coverage},
     "One link": {"link": links.link, "fading": fading.fading, "convert": links.convert},
 }

@@ -13,6 +13,7 @@ EXAMPLES = {
     "terrain info": "dem.tif --out relief.png",
     "benchmark": "campaign.toml --out results",
     "train": "campaign.toml --out town.plml",
+    "calibrate": "campaign.toml --min-distance-km 0.1 --out calibration",
     "models": "hata",
     "run": "experiments/public.toml",
     "predict": "town.plml route.gpx --transmitters sites.csv --dem dem.tif --out route.csv",

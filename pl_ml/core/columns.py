@@ -43,6 +43,8 @@ OF_THE_LOG = ("max_path_loss_db", "rx_sensitivity_dbm", *YES_OR_NO)
 POSITIONS = ("tx_lat", "tx_lon", "rx_lat", "rx_lon")
 # Free space changes by 1.6 dB over this ratio of frequencies.
 SAME_BAND = 1.2
+# An operator's band spans less than this ratio. It tells 800 from 900 MHz, and 1,800 from 2,100.
+ONE_BAND = 1.07
 RADIO = ("frequency_mhz", "tx_height_m", "rx_height_m")
 TARGETS = ("path_loss_db", "rx_power_dbm", "field_dbuv_m")
 # Each group states one quantity in several ways.

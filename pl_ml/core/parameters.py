@@ -66,10 +66,23 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
     }
 
 
+def _gathered(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys that end in a number, as clutter_db.5 does, become the entries of one parameter."""
+    gathered: dict[str, Any] = {}
+    for key, value in given.items():
+        name, _, number = key.rpartition(".")
+        if name and number.removeprefix("-").isdecimal() and name not in given:
+            gathered.setdefault(name, {})[number] = value
+        else:
+            gathered[key] = value
+    return gathered
+
+
 def choose(
     given: Mapping[str, Any], declared: Mapping[str, Parameter], family: str, owner: str
 ) -> dict[str, Any]:
     """The checked values that `given` sets for one model, as NAME or as FAMILY.NAME."""
+    given = _gathered(given)
     return {
         own: parameter.parse(given[key], owner)
         for own, parameter in declared.items()
@@ -81,7 +94,7 @@ def choose(
 def check_keys(given: Mapping[str, Any], declared: Mapping[str, Iterable[str]]) -> None:
     """Refuse a key that is a parameter of none of the `declared` families."""
     keys = {key for family, names in declared.items() for own in names for key in (own, f"{family}.{own}")}
-    if unknown := given.keys() - keys:
+    if unknown := _gathered(given).keys() - keys:
         key = min(unknown)
         alike = [known for known in keys if ("." in known) == ("." in key)]
         raise unknown_name("parameter or column", key, [*alike, *STANDARD])

@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.core.arrays import Bools, Ints
+from pl_ml.core.columns import ONE_BAND
 from pl_ml.coverage.grid import TILE, Grid, Window
 from pl_ml.model.network import Network, Sites
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
 from pl_ml.model.targets import Targets
-
-# Nearer than this ratio, two frequencies are in one band. It tells 800 from 900 MHz, and 1,800 from 2,100.
-_BAND_GAP = 1.07
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ class Cells:
         """The middle of each cell's band, or 0 for a candidate. A wide gap between frequencies starts a new band."""
         frequency_mhz = self.network.cells.frequency_mhz.to_numpy()[self.built]
         distinct = np.unique(frequency_mhz)
-        band = np.searchsorted(distinct[1:][distinct[1:] > _BAND_GAP * distinct[:-1]], frequency_mhz, "right")
+        band = np.searchsorted(distinct[1:][distinct[1:] > ONE_BAND * distinct[:-1]], frequency_mhz, "right")
         band_mhz = np.zeros(len(self.built), int)
         band_mhz[self.built] = np.ceil(pd.Series(frequency_mhz).groupby(band).transform("median") - 0.5).clip(
             1

@@ -76,6 +76,10 @@ def find_builder(name: str) -> Builder | None:
     return Builder(partial(found.build, **json.loads(brace + keywords)), found.needs)
 
 
+def can_build(name: str, terrain: Terrain) -> bool:
+    return (builder := find_builder(name)) is not None and builder.can_run(terrain)
+
+
 def feature_builder(name: str, needs: Sequence[str] = ()) -> Callable[[B], B]:
     """Register a function from a `Scene` to named columns, each with one value for each link.
 

@@ -1,6 +1,6 @@
 """What every estimator shares: scikit-learn's interface, and a state of plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -37,6 +37,14 @@ def expect(holds: object, fault: str) -> None:
     """For the checks of a model file."""
     if not holds:
         raise ValueError(fault)
+
+
+def written_sum(terms: Iterable[tuple[float, str]]) -> str:
+    """Coefficients with their symbols, as in "12.5 + 44.9 log d − 6.55 log d log h". Zeros are left out."""
+    parts = [
+        f"{'−' if value < 0 else '+'} {abs(value):.7g} {symbol}".strip() for value, symbol in terms if value
+    ]
+    return " ".join(parts).removeprefix("+ ") or "0"
 
 
 def is_array(value: Any, kinds: str, *shape: int) -> bool:
@@ -118,6 +126,10 @@ class Regressor(RegressorMixin, Stored):  # type: ignore[misc]
             Notes, learning curves, fitted quantities and search trials.
         """
         return FitSummary()
+
+    def _equation(self) -> list[str]:
+        """The fitted formula with its numbers, and then a line for each symbol. Empty for a learned model."""
+        return []
 
     def story(self) -> FitSummary:
         """Another name for `summary`.

@@ -13,7 +13,7 @@ from pl_ml.classical.catalogue import FORMULAS, Formula
 from pl_ml.core.arrays import Bools, Floats, sample_rows
 from pl_ml.core.columns import RADIO
 from pl_ml.core.parameters import choose
-from pl_ml.learn.base import FitSummary, Regressor, expect
+from pl_ml.learn.base import FitSummary, Regressor, expect, written_sum
 from pl_ml.learn.limits import READ_FOR_LIMITS, Limits, correction_notes, likeliest
 
 _FITTING_ROWS = 20_000
@@ -136,6 +136,21 @@ class Classical(Regressor, stored_as="classical"):
 
     def flags(self, X: pd.DataFrame) -> dict[str, Bools]:
         return FORMULAS[self.name].flags(X, self.parameters_)
+
+    def _equation(self) -> list[str]:
+        given = ", ".join(
+            f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in self.parameters_.items()
+        )
+        terms = [
+            (1, f"× {self.name}({given})"),
+            (round(self.offset_db_, 4), ""),
+            (round(self.slope_db_, 4), "log d"),
+        ]
+        along = "along the slant line" if FORMULAS[self.name].steep == "slant" else "over the ground"
+        return [f"L = {written_sum(terms).removeprefix('1 × ')}", f"d: The distance {along}, in km"][
+            : 1 + self.tune
+        ]
 
     def summary(self) -> FitSummary:
         facts = {

@@ -61,7 +61,7 @@ def _log_normal(z: Floats) -> Floats:
     return -0.5 * (z * z + np.log(2 * np.pi))
 
 
-def _mills(z: Floats) -> Floats:
+def mills(z: Floats) -> Floats:
     """How many deviations a normal value falls short on average, if those above `z` are cut off."""
     return np.exp(_log_normal(z) - log_ndtr(z))
 
@@ -141,7 +141,7 @@ class Limits:
 
     def _shortfall(self, room: Floats) -> Floats:
         """The same in deviations, where the limit is `room` deviations above the mean."""
-        short = np.minimum(_mills(room), _MOST_DEVIATIONS) * self.truncated
+        short = np.minimum(mills(room), _MOST_DEVIATIONS) * self.truncated
         most = _MOST_MEAN_DEVIATIONS * self.truncated.sum()
         return short * most / short.sum() if short.sum() > most else short
 
@@ -165,7 +165,7 @@ class Limits:
             room = np.clip((self.max_db - mean_db) / std_db, -_MOST_DEVIATIONS, _FAR)
             short = self._shortfall(room)
             pull += short
-            worth -= _mills(room) * (room + _mills(room)) * self.truncated
+            worth -= mills(room) * (room + mills(room)) * self.truncated
             excess += short * room
 
         # Of the rows that were strong enough to be heard, the share that were not.

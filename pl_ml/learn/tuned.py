@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from pl_ml.core.arrays import Floats, Ints
-from pl_ml.learn.base import FitSummary, Regressor
+from pl_ml.learn.base import FitSummary, Regressor, written_sum
 from pl_ml.learn.limits import Corrected, Limits, correction_notes, likeliest
 from pl_ml.learn.transmitters import Transmitters
 
@@ -28,6 +28,25 @@ _PRIORS = {
     "tilt_loss_db": (0.3, 0.5),
     "usual_power_dbm": (0.0, 0.5),
 }
+_SYMBOLS = {
+    "log_distance_km": ("log d", "The distance in km"),
+    "log_tx_height_m": ("log Htx", "The antenna's height above the ground, in m"),
+    "height_by_distance": ("log d log Htx", ""),
+    "log_rx_height_m": ("log Hrx", "The receiver's height above the ground, in m"),
+    "log_frequency_mhz": ("log f", "The frequency in MHz"),
+    "bullington_db": ("Ldiff", "Bullington's diffraction loss, as in ITU-R P.526"),
+    "ground_bullington_db": ("Lground", "The same without the buildings"),
+    "azimuth_loss_db": (
+        "Laz",
+        "For a sector with no stated pattern, 12 (angle off the azimuth / 65°)², up to 25 dB",
+    ),
+    "tilt_loss_db": (
+        "Ltilt",
+        "For a sector with no stated pattern, 12 (angle off the tilt / 7°)², up to 20 dB",
+    ),
+    "usual_power_dbm": ("P", "The cell's transmit power in training, in dBm"),
+}
+_MOST_LISTED = 40
 _SHADOWING_DB = 8.0
 _OFFSET_DB = 4.0
 # The learned pattern is a correction to the parabolic one, linear between these angles.
@@ -110,6 +129,29 @@ class Tuned(Regressor, stored_as="tuned"):
         self.offsets_db_ = offsets_db * self.offsets
         self.correction_notes_ = corrected.notes
         return corrected
+
+    def _equation(self) -> list[str]:
+        values = iter(np.round(self.coefficients_, 4).tolist())
+        terms = [(next(values), _SYMBOLS[name][0]) for name in self.terms_]
+        tables = {
+            f"G({name})": [(f"{knot}°", next(values)) for knot in knots]
+            for name, knots in self.knots_deg_.items()
+        }
+        tables["Device"] = [(name, next(values)) for name in self.devices_]
+        cells = dict(zip(self.transmitters_.code_, self.transmitters_.ids_, strict=True))
+        tables["Cell"] = [(cells[k] or f"cell {k + 1}", db) for k, db in enumerate(self.offsets_db_) if db]
+        tables = {name: rows for name, rows in tables.items() if rows}
+        lines = [" + ".join([f"L = {written_sum([(next(values), ''), *terms])}", *tables])]
+        lines += [
+            f"{symbol}: {meaning}" for symbol, meaning in map(_SYMBOLS.__getitem__, self.terms_) if meaning
+        ]
+        for name, rows in tables.items():
+            listed = "; ".join(f"{key} {db:+.2f}" for key, db in rows[:_MOST_LISTED])
+            more = f"; and {len(rows) - _MOST_LISTED:,} more" if len(rows) > _MOST_LISTED else ""
+            lines.append(
+                f"{name}: In dB{', linear between these angles' * name.startswith('G(')}: {listed}{more}"
+            )
+        return lines
 
     def summary(self) -> FitSummary:
         return FitSummary(correction_notes(self))

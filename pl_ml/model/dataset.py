@@ -15,7 +15,7 @@ from pl_ml.core.arrays import Bools, Floats
 from pl_ml.core.columns import TARGETS
 from pl_ml.core.errors import InputError
 from pl_ml.core.memory import release_freed
-from pl_ml.features.catalogue import find_builder
+from pl_ml.features.catalogue import can_build
 from pl_ml.features.table import VOID, FeatureTable, build_features, standard_builders
 from pl_ml.learn.limits import implied_rows, missed_rows
 from pl_ml.learn.residual import POSITION
@@ -46,6 +46,11 @@ class Dataset:
     @property
     def heard(self) -> Bools:
         return ~missed_rows(self.X)
+
+    def without(self, builder: str) -> "Dataset":
+        """For a model that does not read that builder's columns, and so need not build them when it predicts."""
+        groups = {name: columns for name, columns in self.features.groups.items() if name != builder}
+        return replace(self, features=replace(self.features, groups=groups))
 
 
 def _require_target(campaign: Campaign) -> None:
@@ -98,9 +103,7 @@ def prepare(campaign: Campaign, recipe: Recipe, wanted: Sequence[str], *, quiet:
         )
     names = standard_builders(campaign)
     names += [name for name in recipe.features or () if name not in (POSITION, POWER)]
-    names += [
-        name for name in wanted if (builder := find_builder(name)) and builder.can_run(campaign.terrain)
-    ]
+    names += [name for name in wanted if can_build(name, campaign.terrain)]
 
     campaign = _with_limits(campaign)
     measured = campaign.links.path_loss_db.notna().to_numpy() | missed_rows(campaign.links)
@@ -140,7 +143,7 @@ def prepare(campaign: Campaign, recipe: Recipe, wanted: Sequence[str], *, quiet:
         log.info("%s: %s links. Terrain: %s.", campaign.name, f"{heard.sum():,}", campaign.terrain.describe())
         if "tx_azimuth_deg" in campaign.links and not has_patterns(campaign.links):
             log.info(
-                "The sectors have no beamwidth: auto takes them as 65° wide, and a formula is given no pattern."
+                "The sectors have no beamwidth: auto and spm take them as 65° wide. Other formulas get no pattern."
             )
     loss_db = np.asarray(campaign.links.path_loss_db, float) - features.antenna_db
     return Dataset(campaign, features, loss_db, left_out)

@@ -12,7 +12,8 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
-import pl_ml.learn.frozen  # noqa: F401  (registers its classes)
+import pl_ml.learn.calibration.equation
+import pl_ml.learn.frozen  # noqa: F401  (both register their classes)
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_file
 from pl_ml.formats.text import MOST_BYTES, reading

@@ -209,7 +209,7 @@ class Network:
     def _sorted_signals(self, cell: Ints, places: Places, place: Ints, sight: bool) -> Signals:
         new = run_starts(place, self._radio[cell])
         first, path = np.flatnonzero(new), np.cumsum(new) - 1
-        if new.all() or not isinstance(self.predictor, Published):
+        if new.all() or not isinstance(self.predictor, Published) or self.predictor.aims_sectors:
             # A trained model knows each cell's own readings, so its sectors share only the features.
             signals, _ = self._forecast(cell, places[place], sight)
             return replace(signals, clearance=signals.clearance[first][path])

@@ -16,6 +16,7 @@ from pl_ml.classical.catalogue import FORMULAS
 from pl_ml.core.columns import RADIO, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.parameters import check_keys, choose
+from pl_ml.features.catalogue import can_build
 from pl_ml.features.geometry import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG
 from pl_ml.features.table import build_features
 from pl_ml.model.output import Forecast
@@ -30,6 +31,7 @@ class Published:
         check_keys(parameters, {name: formula.parameters})
         self.name, self.parameters = name, choose(parameters, formula.parameters, name, name)
         self.declared: dict[str, Any] = {}
+        self.aims_sectors = formula.aims_sectors
         self.columns: list[str] = []
         self.located: Located | None = None
         self._told_of_sectors = False
@@ -43,6 +45,8 @@ class Published:
 
     def with_usual_sectors(self, links: pd.DataFrame) -> pd.DataFrame:
         """An antenna with an azimuth and no pattern gets a usual sector's beamwidths."""
+        if self.aims_sectors:
+            return links
         if "tx_azimuth_deg" not in links or links.get("tx_beamwidth_h_deg", pd.Series([None])).notna().all():
             return links
         given = links.reindex(columns=["tx_azimuth_deg", "tx_tilt_deg", *PATTERNS])
@@ -66,6 +70,9 @@ class Published:
         )
 
     def forecast(self, campaign: Campaign) -> Forecast:
+        return self._outdoor_forecast(campaign)
+
+    def _outdoor_forecast(self, campaign: Campaign) -> Forecast:
         formula, chosen = FORMULAS[self.name], self.parameters
         require_sites(campaign.links, campaign.source, campaign.config.transmitters)
         needed = [column for column in formula.inputs if column in RADIO]
@@ -78,7 +85,7 @@ class Published:
         used = used_by_formula(formula, chosen, campaign.terrain)
         report_unused({self.name: used}, campaign.terrain)
         campaign = replace(campaign, terrain=without_unused(used, campaign.terrain))
-        builders = formula.builders(chosen) if campaign.terrain.has_profiles else []
+        builders = [name for name in formula.builders(chosen) if can_build(name, campaign.terrain)]
         # With profiles at hand, their ends give the ground's rise more cheaply than the DEM does.
         if has_patterns(campaign.links) or (formula.reads_profiles and formula.steep != "profile"):
             builders = [*builders, "geometry"]

@@ -40,7 +40,7 @@ DEFAULT_FEATURES = (*STANDARD_BUILDERS, POSITION)
 def _is_own(group: str) -> bool:
     """Whether a name in `features` is the user's column or builder."""
     if builder := find_builder(group.partition("{")[0]):
-        return not builder.build.__module__.startswith("pl_ml.")
+        return builder.is_users
     return group not in (POSITION, POWER)
 
 

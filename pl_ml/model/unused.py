@@ -27,6 +27,9 @@ def used_by_formula(formula: Formula, parameters: Mapping[str, Any], terrain: Te
         buildings = {BUILDINGS} if terrain.adds_buildings else set()
         return {GROUND} | buildings | ({CLASSES} if terrain.adds_cover_heights else set())
     columns = {column for name, column in formula.terrain_columns.items() if name not in parameters}
+    if "rx_clutter_class" in columns:
+        classes = {CLASSES} if parameters.get("clutter_db") else set()
+        return {GROUND} | classes | ({BUILDINGS} if terrain.adds_buildings else set())
     used = {GROUND} if formula.needs_profile or columns - _OF_BUILDINGS else set()
     if columns & _OF_BUILDINGS or (terrain.adds_buildings and _OF_BUILDINGS.intersection(formula.inputs)):
         used.add(BUILDINGS)

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from pl_ml.core.arrays import Ints, rmse, sample_rows
+from pl_ml.core.arrays import Floats, Ints, rmse, sample_rows
 from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.evaluate.benchmark import Benchmark
 from pl_ml.report.style import INK, KIND_COLOURS, Chart, log_x
@@ -18,7 +18,7 @@ _MOST_DOTS = 8000
 _MOST_BARS = 14
 
 
-def _dots(count: int) -> tuple[Ints, dict[str, Any]]:
+def dots(count: int) -> tuple[Ints, dict[str, Any]]:
     """Which rows to draw, and a size and opacity that suit their number."""
     few = count < 300
     style = {"s": 24 if few else 5, "alpha": 0.8 if few else 0.35, "linewidths": 0}
@@ -69,13 +69,13 @@ def ranking(result: Benchmark) -> Chart:
 
 def loss_by_distance(result: Benchmark) -> Chart:
     links = _tested(result)
-    rows, style = _dots(len(links))
+    rows, style = dots(len(links))
     level_only = result.data.campaign.level_only
     band = pd.cut(np.log10(links.distance_km.to_numpy()), int(np.clip(len(links) // 3, 4, 30)))
 
     def paint(axes: Axes) -> None:
-        dots = links.iloc[rows]
-        axes.scatter(dots.distance_km, dots.measured, color="#a8b3bf", label="measured", **style)
+        drawn = links.iloc[rows]
+        axes.scatter(drawn.distance_km, drawn.measured, color="#a8b3bf", label="measured", **style)
         for kind, colour in KIND_COLOURS.items():
             if label := result.best(kind):
                 curve = links[["distance_km"]].assign(db=_sign(result) * result.outcomes[label].predicted_db)
@@ -93,7 +93,7 @@ def measured_against_predicted(result: Benchmark) -> Chart:
     label, measured_db = result.results.model.iloc[0], _tested(result).measured.to_numpy()
     predicted_db = _sign(result) * result.outcomes[label].predicted_db
     unit = "dBm" if result.data.campaign.level_only else "dB"
-    rows, style = _dots(len(measured_db))
+    rows, style = dots(len(measured_db))
 
     def paint(axes: Axes) -> None:
         axes.scatter(predicted_db[rows], measured_db[rows], **style)
@@ -108,9 +108,14 @@ def residual_plan(result: Benchmark) -> Chart | None:
     links, label = _tested(result), result.results.model.iloc[0]
     if "rx_lat" not in links:
         return None
+    excess = "signal" if result.data.campaign.level_only else "loss"
+    return errors_on_a_plan(links, _sign(result) * result.errors_db(label), label, excess)
+
+
+def errors_on_a_plan(links: pd.DataFrame, errors_db: Floats, label: str, excess: str) -> Chart:
+    """`excess` names what a positive error is too much of."""
     origin = centre(links.rx_lat, links.rx_lon)
-    errors_db = _sign(result) * result.errors_db(label)
-    rows, style = _dots(len(links))
+    rows, style = dots(len(links))
     rx_km = east_north_m(links.rx_lat, links.rx_lon, origin)[rows] / 1000
     masts = links[["tx_lat", "tx_lon"]].drop_duplicates()
     tx_km = east_north_m(masts.tx_lat, masts.tx_lon, origin) / 1000
@@ -119,16 +124,15 @@ def residual_plan(result: Benchmark) -> Chart | None:
     def paint(axes: Axes) -> None:
         size = 2 * style["s"] if len(rows) < 300 else style["s"]
         scale = CenteredNorm(halfrange=reach_db)
-        dots = axes.scatter(
+        drawn = axes.scatter(
             rx_km[:, 0], rx_km[:, 1], size, errors_db[rows], cmap="coolwarm", norm=scale, linewidths=0
         )
         axes.plot(*tx_km.T, "^", color=INK, markersize=7 if len(masts) < 50 else 1.5, label="transmitter")
-        axes.figure.colorbar(dots, ax=axes, label="Predicted minus measured (dB)", extend="both")
+        axes.figure.colorbar(drawn, ax=axes, label="Predicted minus measured (dB)", extend="both")
         axes.set_aspect("equal", adjustable="datalim")
         axes.set(xlabel="East (km)", ylabel="North (km)")
         axes.legend()
 
-    excess = "signal" if result.data.campaign.level_only else "loss"
     caption = f"Errors of {label}, about {origin[0]:.4f}, {origin[1]:.4f}. Red is too much {excess}."
     return Chart("Residuals on a plan of the routes", caption, paint)
 
