@@ -23,7 +23,7 @@ CASES = {
     "8 masts, weak readings cut": ({"mast_count": 8}, {"min_level_dbm": -90}),
     "8 masts, strong readings cut": ({"mast_count": 8}, {"max_level_dbm": -65}),
 }
-ROUNDS = 200
+ROUNDS = 100
 
 
 def intervals() -> None:

@@ -175,7 +175,7 @@ def test_the_90_percent_intervals_hold_the_truth():
             distance_km=GEOD.inv(links.tx_lon, links.tx_lat, links.rx_lon, links.rx_lat)[2] / 1000,
             azimuth_loss_db=np.minimum(12 * (np.minimum(off_deg, 360 - off_deg) / 65) ** 2, 25),
         )
-        fit = Equation().fit(X, 55 - links.rx_power_dbm)
+        fit = Equation(with_errors=True).fit(X, 55 - links.rx_power_dbm)
         held += [
             abs(fit.coefficients_[k] - SPM_TRUTH[k]) <= 1.645 * error for k, error in fit.errors_.items()
         ]
@@ -217,6 +217,7 @@ def test_a_slope_beyond_physics_stops_at_its_bound_and_fails_the_limits():
     slope = result.coefficients.set_index("name").loc["k2"]
     assert (slope.value, slope.reason) == (20, "at the end of its physical range, 20 to 70")
     assert not result.passed
+    assert "where free space has 20" in result.verdict
     assert result.statistics.stage.tolist() == ["before", "after", "held_out", "auto"]
     assert calibrate(links, max_std_db=12).passed
 

@@ -112,6 +112,7 @@ class Sources(TypedDict, total=False):
     average: Literal["stops", "route"] | None
     missed_from: str | None
     add_snr: bool | None
+    radio: str | None
 
 
 def check_keywords(sources: Sources) -> None:

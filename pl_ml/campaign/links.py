@@ -9,7 +9,7 @@ import pandas as pd
 
 from pl_ml.campaign.budget import eirp_dbm, net_gain_db
 from pl_ml.core.arrays import Floats, sample_rows
-from pl_ml.core.columns import LABELS, POSITIONS, RADIO, SAME_BAND, YES_OR_NO, labels, require
+from pl_ml.core.columns import LABELS, POSITIONS, RADIO, SAME_BAND, YES_OR_NO, all_forms, labels, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import length_and_bearing, to_degrees
 from pl_ml.core.radio import field_over_power_db
@@ -106,6 +106,11 @@ def _pattern_gain_dbi(table: pd.DataFrame) -> Floats | float:
     return gain_dbi
 
 
+def antenna_gain_db(table: pd.DataFrame, source: str) -> Floats:
+    """The peak gain of each site's antenna, less its losses."""
+    return np.zeros(len(table)) + net_gain_db(table, "tx", source, _pattern_gain_dbi(table))
+
+
 def _warn_of_unfit_patterns(table: pd.DataFrame) -> None:
     for file, pattern, rows in patterns_of(table) if "frequency_mhz" in table else ():
         if pattern.tilt_deg <= -2:  # Some converters turn the vertical cut over.
@@ -137,6 +142,21 @@ def _add_levels(links: pd.DataFrame, table: pd.DataFrame, source: str) -> None:
             losses.append(radiated_dbm - table.field_dbuv_m + field_over_power_db(table.frequency_mhz))
     if losses:
         links["path_loss_db"] = reduce(pd.Series.fillna, losses)
+
+
+def _add_uplink(links: pd.DataFrame, table: pd.DataFrame, source: str) -> None:
+    """The budget from the receiver back to the site, through the same antennas."""
+    if "uplink_power_dbm" not in table:
+        return
+    has_gain = table.columns.isin([*all_forms("tx_gain_dbi"), "tx_pattern"]).any()
+    if table.columns.isin(all_forms("eirp_dbm")).any() and not has_gain:
+        log.warning(
+            "%s: an EIRP does not tell the site's gain, so the uplink takes 0 dBi. Give tx_gain_dbi.", source
+        )
+    gains_db = antenna_gain_db(table, source) + net_gain_db(table, "rx", source)
+    links["uplink_budget_dbm"] = table.uplink_power_dbm + gains_db
+    for name in table.columns.intersection(["rx_sensitivity_dbm", "tx_sensitivity_dbm"]):
+        links[name] = table[name]
 
 
 def _add_what_went_unheard(links: pd.DataFrame, table: pd.DataFrame) -> None:
@@ -186,6 +206,7 @@ def make_links(
             links[name] = links[name].clip(lower=least)
     _warn_of_unfit_patterns(table)
     _add_levels(links, table, source)
+    _add_uplink(links, table, source)
     _add_what_went_unheard(links, table)
 
     links["problem"] = ""

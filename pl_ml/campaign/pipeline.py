@@ -21,6 +21,7 @@ from pl_ml.campaign.links import make_links
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.matching import listed_ids
 from pl_ml.campaign.missed.rows import EMPTY_CELLS, with_missed_rows
+from pl_ml.campaign.radios import radio_values
 from pl_ml.campaign.readings import marked
 from pl_ml.campaign.screening.snr import with_snr_added
 from pl_ml.campaign.selection import merged, selected
@@ -89,6 +90,8 @@ def load_campaign(data: Data, **sources: Unpack[Sources]) -> Campaign:
             to take each empty level as missed.
         add_snr (bool): Whether to take the noise out of a LoRa RSSI, by the `snr_db` beside it. False says
             that the radio's driver has done so.
+        radio (str): A known radio, such as "meshtastic-long-fast" or "lorawan-eu868-dr0". It gives the powers and
+            sensitivities that the tables do not.
 
     Returns:
         The links and their terrain.
@@ -339,6 +342,10 @@ class Reader:
         replaced = [form for name in overrides for form in other_forms(name) if form not in overrides]
         table = table.drop(columns=replaced + TILT_PARTS * ("tx_tilt_deg" in overrides), errors="ignore")
         stated = {name: value for name, value in stated.items() if name not in replaced}
+        radio = radio_values(name) if (name := self.sources.get("radio")) else {}
+        table = fill_in(
+            table, {k: v for k, v in radio.items() if not any(form in table for form in other_forms(k))}
+        )
         table = with_whole_tilt(fill_in(table, inherited(table, defaults, source)), source)
         if config.device:
             require(table, [config.device], source)

@@ -62,6 +62,15 @@ DEVICE = advanced("device", str, "A column of device names, each of which gets a
 SEED = advanced("seed", int, "The same seed gives the same result.", default=0)
 TRACK = flag("track", bool, "Log to MLflow.", default=True)
 SCHEDULER = advanced("scheduler", str, "Run on this Dask cluster.", metavar="ADDRESS")
+RADIO = flag(
+    "radio",
+    str,
+    "Powers and sensitivities of a radio, as in meshtastic-long-fast or lorawan-eu868-dr0.",
+    metavar="NAME",
+)
+INDOOR = flag(
+    "indoor", str, "Put the receiver in a building: traditional or thermally-efficient.", metavar="CLASS"
+)
 COVER_FLAGS = ("clutter_legend", "building_height_m", "dem_is_surface")
 SOURCES = (
     _or_auto("dem", "Ground above sea level: a GeoTIFF, HGT or DTED file, or a folder of tiles."),

@@ -15,6 +15,8 @@ _MOST_ROWS = 20
 
 @o.takes(
     flag("step_m", float, "Between the points of a route.", show_default="25"),
+    o.RADIO,
+    o.INDOOR,
     *o.SOURCES,
     *o.FADING,
     o.SCHEDULER,
@@ -40,7 +42,9 @@ def predict(
 
 @o.takes(
     flag("resolution_m", float, "The side of a pixel. Default: the DEM's grid."),
-    flag("threshold_dbm", float, "The least level that counts as covered.", default=-100.0),
+    flag(
+        "threshold_dbm", float, "The least level that counts as covered.", show_default="-100, or the radio's"
+    ),
     flag("noise_dbm", float, "The receiver's noise, such as -97. Adds SINR among sites on one frequency."),
     flag("against", Path, "Today's sites. Maps the change from them, and counts what is won and lost."),
     flag("targets", Path, "A table of places to count as served or not. It may have a column weight."),
@@ -52,6 +56,8 @@ def predict(
     o.advanced("roads", Path, "Lines in GPX, KML or GeoJSON, to which --suggest keeps."),
     o.advanced("measurements", Path, "A campaign to show on the map. Default: a trained model's own."),
     o.advanced("basemap", str, "Online tiles that the page may show, with {z}, {x} and {y}.", metavar="URL"),
+    o.RADIO,
+    o.INDOOR,
     *o.SOURCES,
     *o.FADING,
     o.SCHEDULER,

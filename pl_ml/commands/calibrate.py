@@ -81,6 +81,7 @@ def calibrate(
     by_site = split == "auto" and sites(dataset.X).max() + 1 >= FEWEST_MASTS
     folds = make_split(dataset.campaign, "site" if by_site else split, None, seed)
     fitted = Calibrated(Equation(form), seed).fit_folds(dataset.X, dataset.loss_db, folds.groups, folds.fold)
+    fitted.model_ = Equation(form, with_errors=True).fit(dataset.X, dataset.loss_db)
     rival = recipe.build("auto", dataset.features) if compare_auto else None
     model = as_model(form, recipe, dataset.without("excess-loss"), fitted, folds.description)
     result = assess(model, fitted.model_, rival, dataset, folds, limits, removed)

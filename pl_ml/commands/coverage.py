@@ -11,6 +11,7 @@ from pl_ml.campaign.config import Sources
 from pl_ml.campaign.links import measured_places
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.pipeline import load_with_defaults
+from pl_ml.campaign.radios import usual_threshold_dbm
 from pl_ml.commands.map_files import check_map_folder, write_map
 from pl_ml.commands.map_options import FORMATS, MapOptions
 from pl_ml.commands.models import model_files, resolve
@@ -21,7 +22,7 @@ from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike
 from pl_ml.core.jit import expect_large_job
 from pl_ml.core.progress import track, without_repeats
-from pl_ml.coverage.checks import check_sites, lenient
+from pl_ml.coverage.checks import check_sites
 from pl_ml.coverage.grid import make_grid
 from pl_ml.coverage.job import Job
 from pl_ml.coverage.summary import Coverage
@@ -101,11 +102,12 @@ def map_coverage(
     radius_km: float,
     out: PathLike,
     resolution_m: float | None = None,
-    threshold_dbm: float = -100.0,
+    threshold_dbm: float | None = None,
     fade_margin_db: float | None = None,
     noise_dbm: float | None = None,
     line_of_sight: bool = True,
     formats: Sequence[str] | None = None,
+    indoor: str | None = None,
     against: Data | None = None,
     targets: Data | None = None,
     fast: bool = False,
@@ -129,13 +131,15 @@ def map_coverage(
         out: Folder for the maps and tables.
         resolution_m: The side of a pixel in metres. Default: the DEM's own grid, or a fiftieth of the radius for
             a model that located its sites.
-        threshold_dbm: The lowest received power that counts as covered, in dBm.
+        threshold_dbm: The lowest received power that counts as covered, in dBm. Default: the sensitivity of
+            the `radio`, or else −100.
         fade_margin_db: A fade margin in dB, as from `pl_ml.fade_margin_db`. A pixel must exceed the threshold
             by this much.
         noise_dbm: The receiver's noise in its bandwidth, in dBm. It adds the layer of SINR among the sites on
             one frequency.
         line_of_sight: Whether to map the line of sight and Fresnel clearance, if there is a DEM or buildings.
         formats: Some of "tif", "html", "png", "kmz" and "geojson". Default: all.
+        indoor: "traditional" or "thermally-efficient": put the receiver inside such a building, by ITU-R P.2109.
         against: Today's sites, in the form of `sites`. It adds the change in level and SINR, and the area and the
             targets that `sites` win and lose.
         targets: A table of places to count as served or not. It may have a `weight`, and the receiver's own height,
@@ -158,6 +162,8 @@ def map_coverage(
             many pixels, or `out` cannot be written.
     """
     formats = formats.split(",") if isinstance(formats, str) else formats or FORMATS
+    if threshold_dbm is None:
+        threshold_dbm = usual_threshold_dbm(sources.get("radio"))
     options = MapOptions(
         radius_km,
         resolution_m,
@@ -170,14 +176,14 @@ def map_coverage(
         read_lines(Path(roads), sources.get("encoding")) if roads else None,
     )
     folder = Path(out)
-    predictor = resolve(model, parameters)
+    predictor = resolve(model, parameters, indoor)
     with without_repeats():
         if candidates is not None and predictor.located:
             raise InputError(
                 "the model was trained with no site list, so it cannot predict a new site. Leave out --candidates."
             )
         plan = load_sites(sites, sources, predictor)
-        terrain = lenient(plan.campaign.terrain)
+        terrain = plan.campaign.terrain.lenient()
         listed = [plan.on(terrain)]
         if candidates is not None:
             listed.append(load_sites(candidates, sources, predictor).on(terrain))

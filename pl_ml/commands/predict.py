@@ -31,6 +31,7 @@ class _Options(NamedTuple):
     parameters: Mapping[str, Any] | None
     step_m: float | None
     fade_margin_db: float | None
+    indoor: str | None
     scheduler: str | None
     sources: Sources
 
@@ -43,7 +44,7 @@ def _run(
     route = None
     plotted: list[pd.DataFrame] = []
     check_fade_margin(options.fade_margin_db)
-    predictor = resolve(model, options.parameters)
+    predictor = resolve(model, options.parameters, options.indoor)
     if isinstance(data, str | Path) and is_line_file(Path(data)):
         route = Route.load(Path(data), options.step_m, predictor, options.sources)
         source = str(data)
@@ -101,6 +102,7 @@ def predict(
     parameters: Mapping[str, Any] | None = None,
     step_m: float | None = None,
     fade_margin_db: float | None = None,
+    indoor: str | None = None,
     scheduler: str | None = None,
     **sources: Unpack[Sources],
 ) -> pd.DataFrame:
@@ -115,6 +117,7 @@ def predict(
         step_m: Distance in metres between the points of a route. Default: 25.
         fade_margin_db: A fade margin in dB, as from `pl_ml.fade_margin_db`. It adds the loss and the level
             that are met at the margin's availability.
+        indoor: "traditional" or "thermally-efficient": put the receiver inside such a building, by ITU-R P.2109.
         scheduler: Address of a Dask scheduler to run on. Default: this computer.
         **sources: Terrain, coordinate system, constants and transmitters; see `load_campaign`.
 
@@ -136,7 +139,12 @@ def predict(
         [92.4, 112.4]
     """
     tables: list[pd.DataFrame] = []
-    _run(model, data, _Options(out, parameters, step_m, fade_margin_db, scheduler, sources), tables.append)
+    _run(
+        model,
+        data,
+        _Options(out, parameters, step_m, fade_margin_db, indoor, scheduler, sources),
+        tables.append,
+    )
     return pd.concat(tables, ignore_index=True)
 
 
@@ -148,6 +156,7 @@ def predict_file(
     parameters: Mapping[str, Any] | None = None,
     step_m: float | None = None,
     fade_margin_db: float | None = None,
+    indoor: str | None = None,
     scheduler: str | None = None,
     **sources: Unpack[Sources],
 ) -> dict[str, int]:
@@ -162,6 +171,7 @@ def predict_file(
         step_m: Distance in metres between the points of a route. Default: 25.
         fade_margin_db: A fade margin in dB, as from `pl_ml.fade_margin_db`. It adds the loss and the level
             that are met at the margin's availability.
+        indoor: "traditional" or "thermally-efficient": put the receiver inside such a building, by ITU-R P.2109.
         scheduler: Address of a Dask scheduler to run on. Default: this computer.
         **sources: Terrain, coordinate system, constants and transmitters; see `load_campaign`.
 
@@ -172,4 +182,6 @@ def predict_file(
         InputError: The model is unknown or unreadable, the links lack a column or terrain that it needs, no
             row can be predicted, or `out` cannot be written.
     """
-    return _run(model, data, _Options(out, parameters, step_m, fade_margin_db, scheduler, sources), len)
+    return _run(
+        model, data, _Options(out, parameters, step_m, fade_margin_db, indoor, scheduler, sources), len
+    )

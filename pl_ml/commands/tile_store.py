@@ -30,6 +30,7 @@ def _digest(job: Job) -> str:
         job.noise_dbm,
         job.layers,
         job.fast,
+        job.predictor.indoor,
     ]
     facts += [TILE, grid.crs, tuple(grid.transform), grid.width, grid.height]
     for campaign in (sites.campaign for sites in (*job.sites, job.today) if sites):

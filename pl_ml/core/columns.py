@@ -28,9 +28,9 @@ NUMBERS: dict[str, tuple[float, float]] = {
     "field_dbuv_m": (-100, 250),
     **dict.fromkeys(["path_loss_db", "max_path_loss_db"], (0, 400)),
     "rx_power_dbm": (-300, 100),
-    "rx_sensitivity_dbm": (-200, 0),
+    **dict.fromkeys(["rx_sensitivity_dbm", "tx_sensitivity_dbm"], (-200, 0)),
     "snr_db": (-inf, inf),  # Loggers write all sorts of values for none.
-    **dict.fromkeys(["eirp_dbm", "erp_dbm", "tx_power_dbm"], (-100, 150)),
+    **dict.fromkeys(["eirp_dbm", "erp_dbm", "tx_power_dbm", "uplink_power_dbm"], (-100, 150)),
     **dict.fromkeys(["tx_power_w", "eirp_w", "erp_w"], (1e-12, 1e8)),
     **dict.fromkeys(["tx_gain_dbi", "tx_gain_dbd", "rx_gain_dbi", "rx_gain_dbd"], (-100, 100)),
     **dict.fromkeys(["tx_loss_db", "rx_loss_db"], (0, 200)),

@@ -74,6 +74,8 @@ class Areas:
         )
         ranks = self._ranked(built, np.zeros_like(built))
         ours = table.assign(best_server_km2=sums.best_server_km2, **ranks[["rank", "added_km2"]])[built]
+        if "uplink_margin" in self._job.layers:
+            ours["both_ways_km2"] = sums.both_ways_km2
         ours.insert(0, "server", ours.index + 1)
         if not candidates.any():
             return ours, None

@@ -19,11 +19,6 @@ log = logging.getLogger(__name__)
 _MOST_NAMED = 5
 
 
-def lenient(terrain: Terrain) -> Terrain:
-    """The same terrain, in which a missing tile costs only the paths that cross it."""
-    return replace(terrain, dem=terrain.dem.lenient()) if isinstance(terrain.dem, Raster) else terrain
-
-
 def _around(places: Floats, bearings_deg: Floats, away_m: Floats | float) -> Places:
     """For each place in turn, a point on each bearing."""
     lat, lon, bearing_deg, away_m = np.broadcast_arrays(places[:, :1], places[:, 1:], bearings_deg, away_m)

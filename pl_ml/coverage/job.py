@@ -136,6 +136,8 @@ class Job:
             names.append("site_count")
         if self.noise_dbm is not None:
             names.append("sinr")
+        if np.isfinite(cells.network.uplink_lead_db[cells.in_lists[0]]).any():
+            names.append("uplink_margin")
         if self.has_sight:
             names += ["line_of_sight", "fresnel_clearance"]
         if not isinstance(self.predictor, Published):

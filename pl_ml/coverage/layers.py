@@ -34,6 +34,7 @@ LAYERS = {
     "fresnel_clearance": Layer("Fresnel clearance", "radii", "RdYlBu"),
     "interval_width": Layer("Width of the 90% interval", "dB", "magma_r"),
     "probability": Layer("Probability of coverage", "", "RdYlBu"),
+    "uplink_margin": Layer("Margin of the uplink", "dB", "RdYlBu"),
     "site_count": Layer("Sites that reach the threshold", "", "YlGnBu"),
     "today_rx_power": Layer("Received power today", "dBm", "viridis", "level"),
     "today_sinr": Layer("SINR today", "dB", "RdYlBu", "sinr"),
@@ -43,7 +44,12 @@ LAYERS = {
 _OF_A_BAND = re.compile(r"(rx_power|change)_(\d+)mhz")
 # Layers of whole numbers, with the type and the no-data value of their GeoTIFF.
 CLASSES = {"best_server": ("uint16", 0), "line_of_sight": ("uint8", 255), "site_count": ("uint16", 65535)}
-_FIXED_SPANS = {"probability": (0, 1), "fresnel_clearance": (-1, 1), "sinr": (-10, 30)}
+_FIXED_SPANS = {
+    "probability": (0, 1),
+    "fresnel_clearance": (-1, 1),
+    "sinr": (-10, 30),
+    "uplink_margin": (-20, 20),
+}
 # A wider scale would hide the few dB that most changes come to.
 _MOST_CHANGE_DB = 20
 

@@ -89,6 +89,10 @@ def summarise(job: Job, areas: Areas) -> Coverage:
         f"({covered_km2 / areas.mapped_km2:.1%}) at {job.threshold_dbm - (job.fade_margin_db or 0):.4g} dBm or more"
         + ("." if job.fade_margin_db is None else f", after a fade margin of {job.fade_margin_db:.1f} dB.")
     )
+    if job.predictor.indoor:
+        summary += f" The receiver is inside a {job.predictor.indoor} building."
+    if "both_ways_km2" in ours:
+        summary += f" The uplink closes too on {ours.both_ways_km2.sum():,.2f} km² of that."
     if job.noise_dbm is not None:
         summary += f" SINR is over noise of {job.noise_dbm:g} dBm, with every site transmitting."
     if located := job.predictor.located:

@@ -36,6 +36,8 @@ def count_served(job: Job, targets: Targets) -> Count:
     }
     if "probability" in job.layers:
         columns["probability"] = chance_of(known(plan.level_dbm) - job.threshold_dbm, plan.half_width_db)
+    if "uplink_margin" in job.layers:
+        columns["uplink_margin_db"] = known(known(plan.level_dbm) + network.uplink_lead_db[plan.cell])
     columns["served"] = served
     if job.today:
         today_dbm = known(found.lists[1].level_dbm)

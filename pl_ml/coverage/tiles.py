@@ -62,6 +62,8 @@ def _layers(job: Job, places: Places, shape: tuple[int, int], found: Reception) 
         layers["best_server"] = np.where(plan.cell < 0, np.nan, plan.cell + 1)
         layers["server_margin"] = level_dbm - known(plan.second_dbm)
         layers["site_count"] = np.where(plan.cell < 0, np.nan, plan.masts)
+    if "uplink_margin" in job.layers:
+        layers["uplink_margin"] = known(level_dbm + job.cells.network.uplink_lead_db[plan.cell])
     if "probability" in job.layers:
         layers["probability"] = chance_of(level_dbm - job.threshold_dbm, plan.half_width_db)
     if job.has_sight:
@@ -121,6 +123,10 @@ def map_tile(job: Job, window: Window) -> Tile:
         "no_data_km2": np.array([reach.no_data for reach in reaches]),
         "best_server_km2": np.bincount(plan.cell[served], km2[served], len(job.cells.built))[cells],
     }
+    both = served & (
+        known(plan.level_dbm) + job.cells.network.uplink_lead_db[plan.cell] >= (job.fade_margin_db or 0)
+    )
+    areas["both_ways_km2"] = np.bincount(plan.cell[both], km2[both], len(job.cells.built))[cells]
     layers = _layers(job, places, window.shape, found)
     patterns, pattern_km2 = _patterns(found, km2)
     return Tile(

@@ -18,6 +18,7 @@ from pl_ml.learn.limits import Limits
 from pl_ml.model.dataset import Dataset
 from pl_ml.model.trained import Model
 
+_FREE_SPACE_SLOPE_DB = 19.5
 STAGES = {"before": "Before", "after": "After", "held_out": "Held out", "auto": "auto, held out"}
 
 
@@ -82,7 +83,7 @@ def _predictions(equation: Equation, rival: Regressor | None, data: Dataset, spl
         "measured": data.loss_db,
         "before": equation.loss_db(X, equation.usual_),
         "after": equation.predict(X),
-        "held_out": _held_out_db(equation, data, split, every, "Holding out"),
+        "held_out": _held_out_db(Equation(equation.form), data, split, every, "Holding out"),
     }
     if rival:
         losses_db["auto"] = _held_out_db(rival, data, split, trusted, "Comparing with auto")
@@ -165,6 +166,17 @@ def _verdict(statistics: pd.DataFrame, limits: Acceptance, allowance_db: float) 
     return not faults, text
 
 
+def _doubt_of_the_slope(equation: Equation, X: pd.DataFrame) -> str:
+    """Each coefficient may be within its bounds, and their sum still flatter than free space."""
+    slope_db = np.median(equation.predict(X.assign(distance_km=10 * X.distance_km)) - equation.predict(X))
+    if slope_db >= _FREE_SPACE_SLOPE_DB:
+        return ""
+    return (
+        f" The loss rises by only {slope_db:.0f} dB a decade of distance, where free space has 20, so the log may lack "
+        f"its weak readings. Do not use the formula beyond the {X.distance_km.quantile(0.99):.2g} km that were measured."
+    )
+
+
 def assess(
     model: Model,
     equation: Equation,
@@ -183,6 +195,7 @@ def assess(
     statistics = _statistics(predictions)
     is_cut = Limits.of(data.X, data.loss_db) is not None or len(predictions) < len(data.X)
     passed, verdict = _verdict(statistics, limits, statistics.mean_db.after if is_cut else 0.0)
+    verdict += _doubt_of_the_slope(equation, data.X[data.heard])
     classes = None
     if "rx_clutter_class" in predictions:
         classes = _by(predictions.astype({"rx_clutter_class": int}), "rx_clutter_class")

@@ -17,6 +17,7 @@ from pl_ml.campaign.links import PATTERNS, SHORTEST_KM, has_patterns
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.core.arrays import Bools, Floats, Ints, run_starts, slices
 from pl_ml.core.columns import RADIO
+from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.core.threads import spread, thread_count
 from pl_ml.features.geometry import known_pattern
@@ -154,6 +155,19 @@ class Network:
     def _radio(self) -> Ints:
         """Cells with one number differ only in antenna and budget. A mast's numbers follow one another."""
         return self._numbered(["tx_lat", "tx_lon", "tx_ground_m", "rx_ground_m", *RADIO, "problem"])
+
+    @cached_property
+    def uplink_lead_db(self) -> Floats:
+        """What each cell's level at a place must be raised by to give the uplink's margin. Infinite with no uplink."""
+        cells = self.cells.reindex(columns=["uplink_budget_dbm", "budget_dbm", "tx_sensitivity_dbm"])
+        if (lacking := cells.uplink_budget_dbm.notna() & cells.tx_sensitivity_dbm.isna()).any():
+            raise InputError(
+                f"site {self.sites.names[lacking.argmax()]!r} has an uplink_power_dbm, but nothing says what the site "
+                "can hear. Give tx_sensitivity_dbm, or --radio."
+            )
+        return (
+            (cells.uplink_budget_dbm - cells.budget_dbm - cells.tx_sensitivity_dbm).fillna(np.inf).to_numpy()
+        )
 
     def _numbered(self, names: Sequence[str]) -> Ints:
         return self.cells.groupby([n for n in names if n in self.cells], dropna=False).ngroup().to_numpy()

@@ -1,7 +1,7 @@
 """The table that `predict` returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -49,7 +49,7 @@ class Forecast:
     """For the usable links of `features`. The loss is less any known antenna pattern.
 
     A model that located its sites gives the `links` that it made. If it is `level_only`, their budget is a stand-in,
-    and the loss means nothing by itself.
+    and the loss means nothing by itself. `added` has further columns to show.
     """
 
     features: FeatureTable
@@ -58,6 +58,7 @@ class Forecast:
     half_width_db: Floats | None = None
     links: pd.DataFrame | None = None
     level_only: bool = False
+    added: Mapping[str, Floats] = field(default_factory=dict)
 
 
 class Forecaster(Protocol):
@@ -96,6 +97,15 @@ def prediction_table(campaign: Campaign, forecast: Forecast) -> pd.DataFrame:
         if "budget_dbm" in links:
             out["predicted_low_dbm"] = links.budget_dbm - out.predicted_high_db
             out["predicted_high_dbm"] = links.budget_dbm - out.predicted_low_db
+    added = {name: spread(values) for name, values in forecast.added.items()}
+    if "uplink_budget_dbm" in links and not forecast.level_only:
+        added["predicted_uplink_dbm"] = links.uplink_budget_dbm - out.predicted_path_loss_db
+        if "rx_sensitivity_dbm" in links and "budget_dbm" in links:
+            added["downlink_margin_db"] = out.predicted_rx_power_dbm - links.rx_sensitivity_dbm
+        if "tx_sensitivity_dbm" in links:
+            added["uplink_margin_db"] = added["predicted_uplink_dbm"] - links.tx_sensitivity_dbm
+    if added:
+        out = make_room(out, list(added)).assign(**added)
     if forecast.level_only:
         out = out.drop(columns=list(_LOSSES), errors="ignore")
     if patterned:

@@ -19,6 +19,7 @@ from pl_ml.core.parameters import check_keys, choose
 from pl_ml.features.catalogue import can_build
 from pl_ml.features.geometry import USUAL_HEIGHT_DEG, USUAL_WIDTH_DEG
 from pl_ml.features.table import build_features
+from pl_ml.model.indoor import indoors
 from pl_ml.model.output import Forecast
 from pl_ml.model.unused import report_unused, used_by_formula, without_unused
 
@@ -32,6 +33,7 @@ class Published:
         self.name, self.parameters = name, choose(parameters, formula.parameters, name, name)
         self.declared: dict[str, Any] = {}
         self.aims_sectors = formula.aims_sectors
+        self.indoor: str | None = None
         self.columns: list[str] = []
         self.located: Located | None = None
         self._told_of_sectors = False
@@ -70,7 +72,7 @@ class Published:
         )
 
     def forecast(self, campaign: Campaign) -> Forecast:
-        return self._outdoor_forecast(campaign)
+        return indoors(self._outdoor_forecast(campaign), self.indoor)
 
     def _outdoor_forecast(self, campaign: Campaign) -> Forecast:
         formula, chosen = FORMULAS[self.name], self.parameters

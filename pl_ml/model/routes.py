@@ -66,7 +66,7 @@ def _served(network: Network, points: pd.DataFrame) -> pd.DataFrame:
     table = network.table(cell, places).assign(tx_id=np.array(network.sites.names)[cell])
     located = network.predictor.located
     shown = [name for name in _SHOWN if not (located and name in located.assumed)]
-    predicted = table.filter(regex="^(predicted_|antenna_loss_db$|flags$)")
+    predicted = table.filter(regex="^(predicted_|antenna_loss_db$|entry_|(up|down)link_margin_db$|flags$)")
     served = pd.concat([points, table[["tx_id", *shown]], predicted], axis=1)
     return found.added_to(served) if found else served
 

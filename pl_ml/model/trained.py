@@ -37,6 +37,7 @@ from pl_ml.model.cover import as_in_training, cover_facts
 from pl_ml.model.dataset import Dataset
 from pl_ml.model.familiar import SECTOR
 from pl_ml.model.file import SIGNS_OF_DAMAGE, damaged, digest, read_model_file, write_model_file
+from pl_ml.model.indoor import indoors
 from pl_ml.model.output import Forecast
 from pl_ml.model.recipe import POWER, Recipe
 from pl_ml.model.stream import Tally, predict_parts
@@ -71,6 +72,7 @@ class Model:
         estimated_sites: The fields of `Located`, if the training log had no site list.
         doubts_sites: Whether the interval counts the error in those sites. In earlier formats it does not.
         file: The file that it was read from, if any.
+        indoor: The kind of building that the receiver is in, if a command has put it there.
     """
 
     name: str
@@ -88,6 +90,7 @@ class Model:
     estimated_sites: dict[str, Any] | None = field(default=None, repr=False)
     doubts_sites: bool = field(default=False, repr=False)
     file: str = field(default="", repr=False, compare=False)
+    indoor: str | None = field(default=None, repr=False)
 
     @cached_property
     def located(self) -> Located | None:
@@ -151,7 +154,7 @@ class Model:
             InputError: The links lack a column, or a kind of terrain, that the model was trained with.
         """
         try:
-            return self._placed_forecast(campaign)
+            return indoors(self._placed_forecast(campaign), self.indoor)
         except SIGNS_OF_DAMAGE as error:
             # Opening a file checks all that could crash or hang. Parts that do not fit together show here.
             if isinstance(error, InputError) or not self.file:
@@ -202,7 +205,11 @@ class Model:
         return digest(self._content())
 
     def _content(self) -> dict[str, Any]:
-        content = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "file"}
+        content = {
+            item.name: getattr(self, item.name)
+            for item in fields(self)
+            if item.name not in ("file", "indoor")
+        }
         # What is not used is left out, so that a model of an earlier format keeps its fingerprint.
         for name in ("estimated_sites", "doubts_sites"):
             if not content[name]:

@@ -153,6 +153,10 @@ class Terrain:
         """The same terrain with only these layers, since a model must get the inputs that it was trained on."""
         return replace(self, layers=self.layers & frozenset(layers))
 
+    def lenient(self) -> Terrain:
+        """The same terrain, in which a missing tile costs only the paths that cross it."""
+        return replace(self, dem=self.dem.lenient()) if _is_raster(self.dem) else self
+
     @property
     def _rasters(self) -> tuple[Raster | Footprints | None, ...]:
         return self.dem, self.buildings, self.dsm, self.clutter

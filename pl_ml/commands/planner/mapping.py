@@ -14,7 +14,6 @@ from pl_ml.commands.planner.project import MAP, MODEL, SITES, TRAINED, Settings,
 from pl_ml.commands.shell import command_line
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import centre, east_north_m
-from pl_ml.coverage.checks import lenient
 from pl_ml.coverage.job import Cells
 from pl_ml.coverage.reception import receive_at
 from pl_ml.model.network import Places, Sites
@@ -114,7 +113,7 @@ def relief(settings: Settings, sites: list[Site]) -> Overlay | None:
 def probe(settings: Settings, sites: list[Site], lat: float, lon: float) -> Spot:
     predictor, loaded = _load(settings, sites)
     cells, place = (
-        Cells.of(predictor, (loaded.on(lenient(loaded.campaign.terrain)),)),
+        Cells.of(predictor, (loaded.on(loaded.campaign.terrain.lenient()),)),
         Places(np.array([lat]), np.array([lon])),
     )
     [served] = receive_at(cells, place, 1000 * settings.radius_km, settings.threshold_dbm).lists

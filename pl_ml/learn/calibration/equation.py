@@ -10,7 +10,7 @@ from scipy.optimize import lsq_linear
 
 from pl_ml.core.arrays import Floats, rmse
 from pl_ml.learn.base import FitSummary, Regressor, expect, written_sum
-from pl_ml.learn.calibration.errors import Expected, independent_groups, standard_errors
+from pl_ml.learn.calibration.errors import Expected, independent_groups, shadowed_errors, standard_errors
 from pl_ml.learn.calibration.forms import CLUTTER, FORMS, SECTOR_SYMBOLS, Terms, clutter_term
 from pl_ml.learn.limits import Limits, likeliest, mills, missed_rows
 
@@ -58,10 +58,12 @@ class _Fit:
 class Equation(Regressor, stored_as="equation"):
     """One of `FORMS`. It fits the coefficients that the campaign can tell, and keeps the others' usual values.
 
-    `reasons_` says why a coefficient was kept, or that it stands at a bound. `errors_` has the fitted ones.
+    `reasons_` says why a coefficient was kept, or that it stands at a bound. `errors_` has the fitted ones, with
+    their standard errors if `with_errors` is on.
     """
 
     form: str = "spm"
+    with_errors: bool = False
 
     def _terms(self, X: pd.DataFrame) -> Terms:
         terms = FORMS[self.form].terms(X, self.reference_mhz_)
@@ -108,7 +110,11 @@ class Equation(Regressor, stored_as="equation"):
                 self.reasons_[name] = "at the end of its physical range, {:g} to {:g}".format(*term.bounds)
         unit, independent = independent_groups(X)
         self.groups_ = f"{independent.max() + 1:,} {unit}"
-        errors = standard_errors(matrix, fit.values_db - fit.mean_db, fit.weights, independent)
+        errors, residual_db = np.full(len(free), np.nan), fit.values_db - fit.mean_db
+        if self.with_errors:
+            errors = standard_errors(matrix, residual_db, fit.weights, independent)
+        if self.with_errors and unit == "districts":
+            errors = np.fmax(errors, shadowed_errors(X, matrix, residual_db, fit.weights))
         self.errors_ = {
             name: None if np.isnan(e) else e for name, e in zip(free, errors.tolist(), strict=True)
         }

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import null_space
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri, stdtrit
 
-from pl_ml.core.arrays import Floats, Ints
+from pl_ml.core.arrays import Floats, Ints, sample_rows
+from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.learn.groups import blocks, codes_of, sites, usual_block_m
 
 # The usual deviations of a mast's own offset, of a block's shadowing from one mast, and of a single reading.
@@ -13,6 +16,8 @@ FEWEST_MASTS = 5
 _DISTRICTS_A_SIDE = 4
 # Fewer groups than this cannot show how a coefficient scatters.
 _FEWEST_GROUPS = 3
+# The shadowing's range, in median links, and its share of the variance are chosen among these, on so many rows.
+_RANGES, _SHARES, _SAMPLED_ROWS = np.geomspace(0.02, 2, 8), np.linspace(0.05, 0.95, 10), 400
 
 
 def _patches(X: pd.DataFrame) -> Ints:
@@ -85,3 +90,34 @@ def standard_errors(terms: Floats, residual_db: Floats, weights: Floats, groups:
         widening = stdtrit(freedom, 0.95) / ndtri(0.95)
         errors.append(widening * np.linalg.norm(np.einsum("gi,gi->g", reach, pulls)))
     return np.array(errors)
+
+
+def shadowed_errors(X: pd.DataFrame, terms: Floats, residual_db: Floats, weights: Floats) -> Floats:
+    """Standard errors from the shadowing's own range, which may reach from one district into the next.
+
+    The range is the likeliest for a sample of the residuals, allowing for the fitted terms (restricted likelihood).
+    """
+    rows = sample_rows(len(X), _SAMPLED_ROWS, 0)
+    place_m = east_north_m(X.rx_lat, X.rx_lon, centre(X.rx_lat, X.rx_lon))[rows]
+    masts = sites(X)[rows]
+    links_apart = np.where(masts[:, None] == masts, cdist(place_m, place_m), np.inf) / (
+        1000 * X.distance_km.median()
+    )
+    rooted = np.sqrt(weights)
+    unfitted = null_space((terms * rooted[:, None])[rows].T)
+    if unfitted.shape[1] < 2:
+        return np.zeros(terms.shape[1])
+    best = (np.inf, 0.0, 0.0, 1.0)
+    for reach in _RANGES:
+        sizes, axes = np.linalg.eigh(unfitted.T @ np.exp(-links_apart / reach) @ unfitted)
+        squares_db2 = np.square(axes.T @ (unfitted.T @ (rooted * residual_db)[rows]))
+        for share in _SHARES:
+            shape = share * sizes + 1 - share
+            variance_db2 = np.mean(squares_db2 / shape) + 1e-12
+            best = min(best, (np.log(variance_db2 * shape).sum(), variance_db2, share, reach))
+    _, variance_db2, share, reach = best
+    # How far each row moves each coefficient. The sampled pairs stand for all pairs.
+    sway = np.linalg.pinv(terms * rooted[:, None])
+    alike = np.exp(-links_apart / reach) - np.eye(len(rows))
+    pairs = np.einsum("ki,ij,kj->k", sway[:, rows], alike, sway[:, rows]).clip(0) * (len(X) / len(rows)) ** 2
+    return np.sqrt(variance_db2 * (np.square(sway).sum(axis=1) + share * pairs))
