@@ -11,13 +11,16 @@ from pl_ml.core.errors import InputError, unknown_name
 from pl_ml.core.files import PathLike
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
+from pl_ml.model.untrained import Untrained
 
 if TYPE_CHECKING:
     from pl_ml.model.trained import Model
 
 
 def resolve(model: "Model | PathLike", parameters: Mapping[str, Any] | None) -> Predictor:
-    """A model, its file, its MLflow URI, or a formula's name."""
+    """A model, its file, its MLflow URI, a formula's name, or "auto" for the blend that needs no training."""
+    if model == "auto":
+        return Untrained(parameters or {})
     if isinstance(model, str):
         name = model.removesuffix("-preset")
         if name in FORMULAS and (name == model or FORMULAS[name].preset):
@@ -42,7 +45,7 @@ def _trained(model: "Model | PathLike") -> "Model":
         return load_model(model)
     if name in model_names():
         raise InputError(f"{name} must be trained first: pl-ml train DATA --model {name} --out FILE.")
-    raise unknown_name("model or model file", name, FORMULAS)
+    raise unknown_name("model or model file", name, ["auto", *FORMULAS])
 
 
 def model_files(model: "Model | PathLike") -> list[Path]:

@@ -138,7 +138,7 @@ class Job:
             names.append("sinr")
         if self.has_sight:
             names += ["line_of_sight", "fresnel_clearance"]
-        if not isinstance(self.predictor, Published):
+        if not isinstance(self.predictor, Published) or self.predictor.has_interval:
             names += ["interval_width", "probability"]
         names += [f"rx_power_{band}mhz" for band in cells.bands_mhz]
         if self.today:

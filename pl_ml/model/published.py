@@ -26,12 +26,15 @@ log = logging.getLogger(__name__)
 
 
 class Published:
+    has_interval = False
+
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         formula = FORMULAS[name]
         check_keys(parameters, {name: formula.parameters})
         self.name, self.parameters = name, choose(parameters, formula.parameters, name, name)
         self.declared: dict[str, Any] = {}
         self.aims_sectors = formula.aims_sectors
+        self.follows_terrain = formula.needs_profile
         self.columns: list[str] = []
         self.located: Located | None = None
         self._told_of_sectors = False

@@ -8,7 +8,6 @@ import pandas as pd
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.campaign.servers import links_to_servers, rows_by_servers
 from pl_ml.classical.basic import free_space
-from pl_ml.classical.catalogue import FORMULAS
 from pl_ml.core.arrays import Bools, Floats, Ints, slices
 from pl_ml.core.geodesy import length_and_bearing
 from pl_ml.model.network import OF_THE_RECEIVER, Network, Places, Sites, members
@@ -98,7 +97,7 @@ def _levels_dbm(network: Network, places: Places) -> Floats:
         floor_db = np.full(tried.shape, -np.inf)
         if seen.shape[1] >= _FARTHEST:
             floor_db = _least_excess_db(seen[0], seen[1], seen[2], distance_km)
-        if isinstance(network.predictor, Published) and FORMULAS[network.predictor.name].needs_profile:
+        if isinstance(network.predictor, Published) and network.predictor.follows_terrain:
             # One rare line of sight can be as good as free space, at any distance.
             floor_db = np.minimum(floor_db, -_REFLECTION_DB)
         second_dbm = np.partition(np.fmax(level_dbm, -np.inf), -2)[:, [-2]]
