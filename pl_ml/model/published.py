@@ -35,11 +35,8 @@ class Published:
         self.name, self.parameters = name, choose(parameters, formula.parameters, name, name)
         self.declared: dict[str, Any] = {}
         self.aims_sectors = formula.aims_sectors
-<<<<<<< HEAD
         self.indoor: str | None = None
-=======
         self.follows_terrain = formula.needs_profile
->>>>>>> untrained
         self.columns: list[str] = []
         self.located: Located | None = None
         self._told_of_sectors = False
