@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from pl_ml.commands.features import feature_table
     from pl_ml.commands.link import analyse_link
     from pl_ml.commands.locate import locate
+    from pl_ml.commands.mesh import analyse_mesh
     from pl_ml.commands.models import list_models, load_model
+    from pl_ml.commands.place import place_sites
     from pl_ml.commands.predict import predict, predict_file
     from pl_ml.commands.terrain import build_terrain, terrain_info
     from pl_ml.commands.terrain_get import get_terrain
@@ -46,6 +48,8 @@ _HOMES = {
     "commands.features": ("feature_table",),
     "commands.link": ("analyse_link",),
     "commands.locate": ("locate",),
+    "commands.mesh": ("analyse_mesh",),
+    "commands.place": ("place_sites",),
     "commands.models": ("list_models", "load_model"),
     "commands.predict": ("predict", "predict_file"),
     "commands.terrain": ("build_terrain", "terrain_info"),
@@ -61,6 +65,7 @@ __all__ = [
     "Model",
     "analyse_fading",
     "analyse_link",
+    "analyse_mesh",
     "benchmark",
     "build_terrain",
     "calibrate",
@@ -77,6 +82,7 @@ __all__ = [
     "load_model",
     "locate",
     "map_coverage",
+    "place_sites",
     "predict",
     "predict_file",
     "run",

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 # Among a campaign's declared values: that its level is an RSRP or RSCP, so that a model predicts with the same power.
 LEVEL_KEY = "level_kind"
+# Where the defaults come from, if not from a model's campaign.
+ORIGIN_KEY = "origin"
 
 
 def typed_constants(constants: Mapping[str, Scalar], source: str, folder: Path) -> dict[str, Any]:
@@ -37,8 +39,10 @@ def _filled(table: pd.DataFrame, name: str, value: Any) -> Any:
 
 
 def _inheritable(table: pd.DataFrame, defaults: Mapping[str, Scalar]) -> list[str]:
-    own = ("crs", "device", CELL_KEY, LEVEL_KEY, AUTO_LAYERS, "route", "link", *OF_THE_LOG)
-    names = [name for name in defaults if name not in table and name not in own]
+    own = ("crs", "device", CELL_KEY, LEVEL_KEY, ORIGIN_KEY, AUTO_LAYERS, "route", "link")
+    # How a model's own log was taken says nothing of these rows.
+    of_the_log = () if ORIGIN_KEY in defaults else OF_THE_LOG
+    names = [name for name in defaults if name not in table and name not in (*own, *of_the_log)]
     names = [name for name in names if table.columns.intersection(other_forms(name)).empty]
     # A transmitter in another place inherits nothing from the one that was declared.
     if all("tx_lat" in given or "tx_x" in given for given in (table, defaults)):
@@ -51,7 +55,7 @@ def _inheritable(table: pd.DataFrame, defaults: Mapping[str, Scalar]) -> list[st
 def inherited(table: pd.DataFrame, defaults: Mapping[str, Scalar], source: str) -> dict[str, Scalar]:
     if names := _inheritable(table, defaults):
         taken = ", ".join(f"{name}={defaults[name]}" for name in names)
-        log.info("%s: taking %s from the model's campaign.", source, taken)
+        log.info("%s: taking %s from %s.", source, taken, defaults.get(ORIGIN_KEY, "the model's campaign"))
     return {name: defaults[name] for name in names}
 
 

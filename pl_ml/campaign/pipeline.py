@@ -342,7 +342,7 @@ class Reader:
         replaced = [form for name in overrides for form in other_forms(name) if form not in overrides]
         table = table.drop(columns=replaced + TILT_PARTS * ("tx_tilt_deg" in overrides), errors="ignore")
         stated = {name: value for name, value in stated.items() if name not in replaced}
-        radio = radio_values(name) if (name := self.sources.get("radio")) else {}
+        radio = radio_values(known) if (known := self.sources.get("radio")) else {}
         table = fill_in(
             table, {k: v for k, v in radio.items() if not any(form in table for form in other_forms(k))}
         )

@@ -12,7 +12,7 @@ import typer
 from typer import Argument, Context, Option
 
 import pl_ml
-from pl_ml.cli import calibrating, fading, field, interrupts, links, predicting, show
+from pl_ml.cli import calibrating, fading, field, interrupts, links, planning, predicting, show
 from pl_ml.cli import options as o
 from pl_ml.cli.console import say, working
 from pl_ml.cli.datasets import datasets
@@ -153,6 +153,7 @@ _TASKS: dict[str, dict[str, Callable[..., None] | typer.Typer]] = {
         "run": run,
     },
     "Predict": {"predict": predicting.predict, "coverage": predicting.coverage},
+    "Plan with no measurements": {"mesh": planning.mesh, "place": planning.place},
     "One link": {"link": links.link, "fading": fading.fading, "convert": links.convert},
 }
 for _task, _commands in _TASKS.items():

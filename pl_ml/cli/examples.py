@@ -18,6 +18,8 @@ EXAMPLES = {
     "run": "experiments/public.toml",
     "predict": "town.plml route.gpx --transmitters sites.csv --dem dem.tif --out route.csv",
     "coverage": "town.plml sites.csv --dem dem.tif --radius-km 2 --out map",
+    "mesh": "auto sites.csv --dem dem.tif --threshold-dbm -100 --out mesh",
+    "place": "auto sites.csv --targets drive.csv --dem dem.tif --threshold-dbm -80 --count 1 --out place",
     "link": "--tx -6,-34.01 --rx -6,-33.99 --tx-height-m 30 --rx-height-m 2 --frequency-mhz 800 --dem dem.tif",
     "fading": "recording.csv --frequency-mhz 900 --out fading",
     "convert": "--frequency-mhz 900 --field-dbuv-m 60",

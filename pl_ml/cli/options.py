@@ -28,7 +28,7 @@ Data = Annotated[
     ),
 ]
 AnyModel = Annotated[
-    str, Argument(help="A model file, a runs:/ or models:/ URI, or a classical model's name.")
+    str, Argument(help="A model file, a runs:/ or models:/ URI, a classical model's name, or auto.")
 ]
 
 

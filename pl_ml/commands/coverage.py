@@ -31,7 +31,7 @@ from pl_ml.formats.routes import read_lines
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
 from pl_ml.model.sites import load_sites
-from pl_ml.model.targets import load_targets
+from pl_ml.model.targets import read_targets
 from pl_ml.terrain.downloads.auto import fetch_for_map
 
 if TYPE_CHECKING:
@@ -189,7 +189,7 @@ def map_coverage(
             listed.append(load_sites(candidates, sources, predictor).on(terrain))
         today = None if against is None else load_sites(against, sources, predictor).on(terrain)
         groups = [*listed, today] if today else listed
-        wanted = None if targets is None else load_targets(targets, sources, plan)
+        wanted = None if targets is None else read_targets(targets, sources).beside(plan)
         radius_m = 1000 * radius_km
         if predictor.located and not terrain.dem:
             resolution_m = resolution_m or radius_m / _PIXELS_PER_RADIUS

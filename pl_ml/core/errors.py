@@ -1,7 +1,7 @@
 """The one error for a mistake in the user's input."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -20,3 +20,8 @@ def unknown_name(what: str, name: str, known: Iterable[str], source: str = "") -
 def check_names(what: str, given: Iterable[str], known: Collection[str], source: str = "") -> None:
     if unknown := set(given).difference(known):
         raise unknown_name(what, min(unknown), known, source)
+
+
+def some_of(names: Sequence[str], between: str = ", ", most: int = 6) -> str:
+    """The first few names, for a message."""
+    return between.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

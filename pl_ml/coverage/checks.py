@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pl_ml.core.arrays import Floats
-from pl_ml.core.errors import InputError
+from pl_ml.core.errors import InputError, some_of
 from pl_ml.core.geodesy import GEOD
 from pl_ml.model.network import Network, Places, Sites
 from pl_ml.model.predictor import Predictor
@@ -15,8 +15,6 @@ from pl_ml.terrain.layers import Terrain
 from pl_ml.terrain.rasters import Raster
 
 log = logging.getLogger(__name__)
-
-_MOST_NAMED = 5
 
 
 def _around(places: Floats, bearings_deg: Floats, away_m: Floats | float) -> Places:
@@ -48,12 +46,11 @@ def tell_of_missing_terrain(
     if not no_data_km2:
         return
     named = [f"{name} ({km2:,.3g} km²)" for name, km2 in no_data_km2.items()]
-    more = f" and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
     remedy = "Extend the terrain, or fill its gaps."
     rim = _around(places, np.arange(0.0, 360, 5), radius_m)
     if isinstance(terrain.dem, Raster) and (tiles := terrain.dem.missing_tiles(rim.lat, rim.lon)):
         remedy = f"{terrain.dem.path} lacks the tile {tiles}. Add it, or give --sea if it is open sea."
-    log.warning("Part of the disc is left empty for %s%s. %s", ", ".join(named[:_MOST_NAMED]), more, remedy)
+    log.warning("Part of the disc is left empty for %s. %s", some_of(named), remedy)
 
 
 def unmeasured(network: Network, cells: list[int], radius_m: float) -> list[list[str]]:

@@ -1,6 +1,6 @@
 """What a map is of: the model, the cells, the grid and the layers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
@@ -10,7 +10,7 @@ import pandas as pd
 from pl_ml.core.arrays import Bools, Ints
 from pl_ml.core.columns import ONE_BAND
 from pl_ml.coverage.grid import TILE, Grid, Window
-from pl_ml.model.network import Network, Sites
+from pl_ml.model.network import Network, Sites, joined
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
 from pl_ml.model.targets import Targets
@@ -28,12 +28,8 @@ class Cells:
 
     @classmethod
     def of(cls, predictor: Predictor, listed: tuple[Sites, ...], today: Sites | None = None) -> "Cells":
-        groups = [*listed, today] if today else listed
-        links = pd.concat([sites.campaign.links for sites in groups], ignore_index=True)
-        table = pd.concat([sites.campaign.table for sites in groups], ignore_index=True)
-        labels = links.select_dtypes(exclude="number").columns.intersection(["tx_id", "tx_pattern", "device"])
-        links[labels] = links[labels].fillna("")
-        names = np.array([name for sites in groups for name in sites.names])
+        every = joined([*listed, today] if today else listed)
+        links, table = every.campaign.links, every.campaign.table
         row = np.arange(len(links))
         planned, of_today = row < len(listed[0]), row >= sum(map(len, listed))
         read = table.columns.intersection(predictor.columns)
@@ -42,8 +38,8 @@ class Cells:
         # Two like cells in one list stay two.
         kind += len(kind) * kind.groupby([kind, of_today, planned]).cumcount()
         kept = ~(of_today & kind.isin(kind[planned]).to_numpy())
-        campaign = replace(listed[0].campaign, table=table[kept], links=links[kept])
-        network = Network(predictor, Sites(campaign, names[kept].tolist(), listed[0].ground))
+        campaign = every.campaign.where(kept)
+        network = Network(predictor, Sites(campaign, list(compress(every.names, kept)), every.ground))
         in_today = (planned | of_today) & kind.isin(kind[of_today]).to_numpy()
         return cls(network, [planned[kept], in_today[kept]] if today else [planned[kept]])
 

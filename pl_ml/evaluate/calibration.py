@@ -173,7 +173,7 @@ def _doubt_of_the_slope(equation: Equation, X: pd.DataFrame) -> str:
         return ""
     return (
         f" The loss rises by only {slope_db:.0f} dB a decade of distance, where free space has 20, so the log may lack "
-        f"its weak readings. Do not use the formula beyond the {X.distance_km.quantile(0.99):.2g} km that were measured."
+        f"its weak readings. Do not use it beyond the {X.distance_km.quantile(0.99):.2g} km that were measured."
     )
 
 

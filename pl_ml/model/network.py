@@ -55,6 +55,28 @@ class Sites:
     def on(self, terrain: Terrain) -> "Sites":
         return replace(self, campaign=replace(self.campaign, terrain=terrain))
 
+    def as_list(self) -> pd.DataFrame:
+        """A site list that reads back as these sites: the standard columns in degrees, and then the user's own."""
+        table = self.campaign.table.reset_index(drop=True)
+        spent = [*self.campaign.mapped.values(), "tx_x", "tx_y", "tx_height_asl_m"]
+        table = table.drop(
+            columns=[name for name in spent if name not in self.campaign.mapped], errors="ignore"
+        )
+        listed = pd.DataFrame({"tx_id": self.names, "tx_lat": self.places[:, 0], "tx_lon": self.places[:, 1]})
+        return listed.join(table.drop(columns=list(listed), errors="ignore"))
+
+
+def joined(groups: Sequence[Sites]) -> Sites:
+    """Several lists as one, on the first one's terrain."""
+    links = pd.concat([sites.campaign.links for sites in groups], ignore_index=True)
+    table = pd.concat([sites.campaign.table for sites in groups], ignore_index=True)
+    for frame in (links, table):
+        labels = frame.columns.intersection(["tx_id", "tx_pattern", "device"])
+        frame[labels] = frame[labels].fillna("")
+    mapped = {name: own for sites in groups for name, own in sites.campaign.mapped.items()}
+    campaign = replace(groups[0].campaign, table=table, links=links, mapped=mapped)
+    return Sites(campaign, [name for sites in groups for name in sites.names], groups[0].ground)
+
 
 @dataclass(frozen=True)
 class Places:

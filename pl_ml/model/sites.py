@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pl_ml.campaign.config import Sources
+from pl_ml.campaign.constants import ORIGIN_KEY
 from pl_ml.campaign.identity import CELL_KEY, FROM_THE_ROWS
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.located import Located
@@ -31,9 +32,20 @@ _IDENTITY = ["tx_id", "tx_lat", "tx_lon", "tx_azimuth_deg", "frequency_mhz"]
 
 
 def _from_table(
-    data: Path | pd.DataFrame, sources: Sources, predictor: Predictor, *, whole: bool = True
+    data: Path | pd.DataFrame,
+    sources: Sources,
+    predictor: Predictor,
+    *,
+    whole: bool = True,
+    like: Mapping[str, float] | None = None,
 ) -> Campaign:
-    reader = Reader(data, sources, predictor.declared)
+    defaults = predictor.declared
+    if like:
+        defaults = {
+            name: value for name, value in defaults.items() if not name.startswith(("tx_", "eirp", "erp"))
+        }
+        defaults |= {**like, ORIGIN_KEY: "the existing sites"}
+    reader = Reader(data, sources, defaults)
     table = (
         read_table(data, reader.config.encoding)
         if isinstance(data, Path)
@@ -114,18 +126,30 @@ def _own_sites(data: Data | None, located: Located, sources: Sources, predictor:
     return replace(campaign, links=links, source="the model's sites", files=(*campaign.files, *files))
 
 
-def load_sites(data: Data | None, sources: Sources, predictor: Predictor) -> Sites:
-    """From a table with a row for each site, or the transmitters of a campaign, or those that the model located."""
+def load_sites(
+    data: Data | None,
+    sources: Sources,
+    predictor: Predictor,
+    *,
+    has_receiver: bool = True,
+    like: Mapping[str, float] | None = None,
+    unnamed: str = "site",
+) -> Sites:
+    """From a table with a row for each site, or the transmitters of a campaign, or those that the model located.
+
+    Without `has_receiver` the sites talk to one another. `like` has the values of columns that a table lacks, and
+    `unnamed` is the word for a site with no id.
+    """
     if predictor.located:
         campaign = _own_sites(data, predictor.located, sources, predictor)
     elif data is None:
         raise InputError(f"{predictor.name} has no sites of its own. Give a table with a row for each site.")
     elif isinstance(data, pd.DataFrame):
-        campaign = _from_table(data, sources, predictor)
+        campaign = _from_table(data, sources, predictor, like=like)
     elif isinstance(data, Campaign) or _is_campaign_file(data):
         campaign = _from_campaign(data, sources, predictor)
     else:
-        campaign = _from_table(Path(data), sources, predictor)
+        campaign = _from_table(Path(data), sources, predictor, like=like)
     source = campaign.source
     links = campaign.links.drop(columns=["rx_ground_m", "path_loss_db"], errors="ignore")
     require(links, ["tx_lat", "tx_lon", *RADIO[:2]], source, campaign.config.transmitters)
@@ -142,11 +166,12 @@ def load_sites(data: Data | None, sources: Sources, predictor: Predictor) -> Sit
     if "rx_height_m" not in links:
         low_m, high_m = (0, np.inf) if isinstance(predictor, Published) else predictor.ranges["rx_height_m"]
         links["rx_height_m"] = height_m = float(np.clip(_USUAL_RX_M, low_m, high_m))
-        log.info("The receiver is %g m above the ground; --set rx_height_m=VALUE changes that.", height_m)
+        if has_receiver:
+            log.info("The receiver is %g m above the ground; --set rx_height_m=VALUE changes that.", height_m)
     if isinstance(predictor, Published):
         links = predictor.with_usual_sectors(links)
     ids = links.tx_id if "tx_id" in links else [""] * len(links)
-    names = pd.Series([name or f"site {i + 1}" for i, name in enumerate(ids)])
+    names = pd.Series([name or f"{unnamed} {i + 1}" for i, name in enumerate(ids)])
     if names.duplicated().any():
         raise InputError(
             f"{source} lists site {names[names.duplicated()].iloc[0]!r} twice. Give each row its own id, "

@@ -1,6 +1,6 @@
 """A list of the places that a network should serve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,15 @@ class Targets:
     weights: Floats
     files: tuple[Path, ...]
 
+    def beside(self, sites: Sites) -> "Targets":
+        """With the receiver that `sites` assume, where a target states no height, gain or loss of its own."""
+        usual, own = sites.campaign, self.places.own
+        if "rx_height_m" in own:
+            own = own.assign(rx_height_m=own.rx_height_m.fillna(usual.links.rx_height_m.iloc[0]))
+        if len(stated := own.filter(regex="^rx_(gain_db[id]|loss_db)$").columns):
+            own = own.assign(**{RX_NET_GAIN: _net_gain_db(own[stated], usual.table.iloc[:1], self.source)})
+        return replace(self, places=replace(self.places, own=own))
+
 
 def _weights(table: pd.DataFrame, source: str) -> Floats:
     if not (named := [name for name in table if plain_name(name) == "weight"]):
@@ -49,8 +58,7 @@ def _net_gain_db(stated: pd.DataFrame, usual: pd.DataFrame, source: str) -> Floa
     return net_gain_db(stated.assign(rx_loss_db=loss_db), "rx", source, usual_dbi)
 
 
-def load_targets(data: Data, sources: Sources, sites: Sites) -> Targets:
-    """A target's own receiver height, gain and loss replace those that `sites` assume."""
+def read_targets(data: Data, sources: Sources) -> Targets:
     reading: Sources = {"crs": sources.get("crs"), "encoding": sources.get("encoding")}
     read = load_with_defaults(
         data, {} if isinstance(data, Campaign) else reading, {}, whole=False, predicting=True
@@ -60,12 +68,9 @@ def load_targets(data: Data, sources: Sources, sites: Sites) -> Targets:
     if read.left_out or links[["rx_lat", "rx_lon"]].isna().any(axis=1).all():
         lack = "; ".join(f"{n:,} {why}" for why, n in read.left_out.items()) or "no row with a position"
         raise InputError(f"{read.source} has {lack}. Give each target a latitude and a longitude.")
-    usual = sites.campaign
     own = table.filter(regex="^(?!tx_|frequency_mhz$|rx_height_m$|rx_ground_m$|device$)")
     if "rx_height_m" in links:
-        own = own.assign(rx_height_m=links.rx_height_m.fillna(usual.links.rx_height_m.iloc[0]))
-    if len(stated := table.filter(regex="^rx_(gain_db[id]|loss_db)$").columns):
-        own = own.assign(**{RX_NET_GAIN: _net_gain_db(table[stated], usual.table.iloc[:1], read.source)})
+        own = own.assign(rx_height_m=links.rx_height_m)
     places = Places(links.rx_lat.to_numpy(), links.rx_lon.to_numpy(), own)
     table = table.assign(rx_lat=links.rx_lat, rx_lon=links.rx_lon).reset_index(drop=True)
     return Targets(read.source, table, places, _weights(read.table, read.source), read.files)

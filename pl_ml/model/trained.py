@@ -6,7 +6,7 @@ from functools import cached_property
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -91,6 +91,8 @@ class Model:
     doubts_sites: bool = field(default=False, repr=False)
     file: str = field(default="", repr=False, compare=False)
     indoor: str | None = field(default=None, repr=False)
+
+    has_interval: ClassVar[bool] = True
 
     @cached_property
     def located(self) -> Located | None:

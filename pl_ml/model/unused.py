@@ -1,14 +1,14 @@
 """Saying which of the given terrain a model does not use."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pl_ml.classical.catalogue import FORMULAS, Formula
+from pl_ml.core.errors import some_of
 from pl_ml.terrain.layers import Terrain
 
 GROUND, BUILDINGS, CLASSES = "ground", "obstacles", "clutter"
-_MOST_NAMED = 6
 _OF_BUILDINGS = {"path_roof_m", "path_spacing_m", "path_built_percent", "obstacle_height_m"}
 # What each of the project's feature builders reads. Any other may read everything.
 _READ_BY = {
@@ -82,7 +82,7 @@ def report_unused(used: Mapping[str, Collection[str]], terrain: Terrain) -> None
     for layer in unused_layers((), terrain):
         if not (names := [name for name, layers in used.items() if layer not in layers]):
             continue
-        text = f"{_listed(names)} {'does' if len(names) == 1 else 'do'} not use {_source(layer, terrain)}"
+        text = f"{some_of(names)} {'does' if len(names) == 1 else 'do'} not use {_source(layer, terrain)}"
         if any(name.startswith("p1812") for name in names):
             text += f"{':' if len(names) == 1 else '. For p1812,'} {_why_not_p1812(layer, terrain)}"
         elif len(names) == len(used):
@@ -107,8 +107,3 @@ def report_untrained(layers: Collection[str], terrain: Terrain) -> None:
             f"The model does not use {_source(layer, terrain)}, since it was trained without. "
             "To use that, train it again."
         )
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

@@ -15,7 +15,7 @@ from pl_ml.report.coverage.scene import MapScene, image_bytes
 from pl_ml.report.style import draw
 
 
-def _add(parent: Element, tag: str, **children: object) -> Element:
+def add_element(parent: Element, tag: str, **children: object) -> Element:
     element = SubElement(parent, tag)
     for name, text in children.items():
         SubElement(element, name).text = re.sub(r"[\x00-\x1f]", " ", str(text))
@@ -36,7 +36,7 @@ def _overlay(view: View, scale: ScalarMappable, threshold_dbm: float) -> bytes:
 def kmz(scene: MapScene) -> bytes:
     scale = scene.scale("rx_power")
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(
+    document = add_element(
         root, "Document", name="Coverage", description=" ".join([scene.result.summary, *scene.credits])
     )
     overlays = {}
@@ -44,18 +44,18 @@ def kmz(scene: MapScene) -> bytes:
         file_name = "rx_power.png" if number == 1 else f"rx_power_{number}.png"
         overlays[file_name] = _overlay(view, scale, scene.job.threshold_dbm)
         south, west, north, east = view.grid.box_deg
-        ground = _add(document, "GroundOverlay", name="Received power")
-        _add(ground, "Icon", href=file_name)
-        _add(ground, "LatLonBox", north=north, south=south, east=east, west=west)
-    screen = _add(document, "ScreenOverlay", name="Legend")
-    _add(screen, "Icon", href="legend.png")
+        ground = add_element(document, "GroundOverlay", name="Received power")
+        add_element(ground, "Icon", href=file_name)
+        add_element(ground, "LatLonBox", north=north, south=south, east=east, west=west)
+    screen = add_element(document, "ScreenOverlay", name="Legend")
+    add_element(screen, "Icon", href="legend.png")
     for tag in ("overlayXY", "screenXY"):
         SubElement(screen, tag, x="0", y="1", xunits="fraction", yunits="fraction")
     for kind, marks in scene.markers.groupby("kind", sort=False):
-        folder = _add(document, "Folder", name=f"{kind}s".capitalize())
+        folder = add_element(document, "Folder", name=f"{kind}s".capitalize())
         for mark in marks.itertuples():
-            placemark = _add(folder, "Placemark", name=mark.name)
-            _add(placemark, "Point", coordinates=f"{wrap_deg(mark.lon):.7f},{mark.lat:.7f}")
+            placemark = add_element(folder, "Placemark", name=mark.name)
+            add_element(placemark, "Point", coordinates=f"{wrap_deg(mark.lon):.7f},{mark.lat:.7f}")
 
     def legend(axes: Axes) -> None:
         axes.figure.colorbar(scale, cax=axes, extend="both", label="Received power (dBm)")

@@ -1,0 +1,1 @@
+"""Planning with nodes and addresses: which links close, and where to build."""
