@@ -63,6 +63,7 @@ nav:
       - Models: models.md
       - Classical models: reference.md
       - Links: links.md
+      - Plan with no measurements: planning.md
       - Calibrate another tool: calibration.md
       - Maps and routes: coverage.md
       - Fading: fading.md

@@ -130,6 +130,7 @@ TRAINING = (
         metavar="A,B",
     ),
     *SOURCES,
+    RADIO,
     *SCREENING,
     DEVICE,
     advanced("search_seconds", float, "Search the learners' parameters for this long in each fit."),

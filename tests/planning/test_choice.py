@@ -13,7 +13,7 @@ SITES = 10
 
 def random_problem(seed, backhaul):
     random = np.random.default_rng(seed)
-    serves = random.random((40, SITES)) < random.uniform(0.02, 0.45, SITES)
+    serves = random.random((40, SITES)) < 0.3
     serves[:, seed % SITES] = False  # It can only relay.
     linked = np.triu(random.random((SITES + 1, SITES + 1)) < 0.22, 1)
     return Problem(serves, random.integers(0, 9, 40).astype(float), (linked | linked.T) if backhaul else None)

@@ -40,7 +40,7 @@ def test_a_mesh_equals_predict_in_any_order_of_the_nodes(tmp_path, model):
         columns=lambda name: f"r{name[1:]}"
     )
     pairs = (
-        links.index.to_frame()
+        links.index.to_frame(index=False)
         .join(far, on="to_id")
         .rename(columns={"from_id": "tx_id"})
         .drop(columns="to_id")
