@@ -343,16 +343,19 @@ class Reader:
         table = table.drop(columns=replaced + TILT_PARTS * ("tx_tilt_deg" in overrides), errors="ignore")
         stated = {name: value for name, value in stated.items() if name not in replaced}
         radio = radio_values(known) if (known := self.sources.get("radio")) else {}
-        table = fill_in(
-            table, {k: v for k, v in radio.items() if not any(form in table for form in other_forms(k))}
-        )
+        radio = {
+            name: value
+            for name, value in radio.items()
+            if table.columns.intersection(other_forms(name)).empty
+        }
+        table = fill_in(table, radio)
         table = with_whole_tilt(fill_in(table, inherited(table, defaults, source)), source)
         if config.device:
             require(table, [config.device], source)
         named = {
             key: name for key in ("crs", "device") if (name := getattr(config, key) or defaults.get(key))
         }
-        return table, {**stated, **overrides, **named}, unlisted, left_out
+        return table, {**radio, **stated, **overrides, **named}, unlisted, left_out
 
     def _with_missed(
         self, table: pd.DataFrame, unlisted: Bools, declared: Mapping[str, Scalar], mapped: Mapping[str, str]

@@ -48,7 +48,7 @@ def mesh(
     ),
     *_CLOSING,
     o.INDOOR,
-    o.advanced("time_limit_s", float, "How long to search for a better choice.", default=20.0),
+    o.advanced("time_limit_s", float, "How long to search for a better choice.", default=5.0),
     *o.SOURCES,
     without=("profiles", "transmitters"),
 )

@@ -91,7 +91,7 @@ def place_sites(
     threshold_dbm: float | None = None,
     confidence: float = 50.0,
     indoor: str | None = None,
-    time_limit_s: float = 20.0,
+    time_limit_s: float = 5.0,
     parameters: Mapping[str, Any] | None = None,
     **sources: Unpack[Sources],
 ) -> Placement:

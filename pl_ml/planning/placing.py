@@ -251,6 +251,7 @@ def place(
     cells = np.array([*range(existing), *new_cells], int)
     plan = sites.as_list().iloc[cells].reset_index(drop=True)
     adds = [added[site_of[cell]] * (cell in firsts) for cell in new_cells]
+    adds = [int(weight) for weight in adds] if all(float(weight).is_integer() for weight in adds) else adds
     table = _target_table(closing, network, cells, targets, placed)
     if existing:
         table.insert(len(table.columns) - 1, "served_today", today)
@@ -265,7 +266,7 @@ def place(
         f"{closing.predictor.name}: with {len(added)} new site{'s' * (len(added) != 1)} of {count:,} candidates, "
         f"{served:,.10g} of {total:,.10g} targets are served ({served / total:.1%})"
         + f", against {today_weight:,.10g} today" * bool(existing)
-        + f". {proof}"
+        + f". Counting each by its chance, expect {targets.weights @ table.probability.fillna(0):,.0f}. {proof}"
         + " Each new site reaches the network." * (between_masts is not None and bool(added))
         + f" {closing.describe(closing.predictor.has_interval)}"
     )
