@@ -28,11 +28,14 @@ def check(
     toml: Annotated[Path | None, Option(help="Write a starter campaign.toml for a bare table.")] = None,
     findings: Annotated[Path | None, Option(help="A CSV file for every finding, with all its rows.")] = None,
     write: Annotated[Path | None, Option(help="Save how DATA was read, as a campaign.toml to edit.")] = None,
+    corrected_sites: Annotated[
+        Path | None, Option(help="Write the site list with the audit's proposals.")
+    ] = None,
 ) -> None:
-    """Summarise a campaign, and find its faults."""
+    """Summarise a campaign, find its faults, and audit its site list."""
     show.check(o.call(lambda: pl_ml.check, context, parameters=False))
     files = {"Cleaned table": out, "Starter campaign": toml, "Campaign": write, "Findings": findings}
-    for title, path in files.items():
+    for title, path in (files | {"Corrected sites": corrected_sites}).items():
         if path:
             say(f"{title}: {path}")
 

@@ -108,6 +108,7 @@ def link(result: "LinkAnalysis", folder: Path | None) -> None:
 
 def check(result: "Check") -> None:
     from pl_ml.campaign.screening.finding import row_list
+    from pl_ml.survey.audit.cells import KINDS
     from pl_ml.survey.review import COLUMNS
 
     for title, line in result.summary.items():
@@ -123,12 +124,19 @@ def check(result: "Check") -> None:
     elif result.findings.empty:
         say("No findings.")
     for kind, group in result.findings.groupby("kind", sort=False):
-        if not group["count"].any():
+        if kind in KINDS.values():
+            say(
+                "\n  ".join(
+                    [f"{kind}: the site list; see --corrected-sites", *group.message.head(_MOST_FINDINGS)]
+                )
+            )
+        elif not group["count"].any():
             say("\n  ".join([f"{kind}:" if kind == COLUMNS else f"{kind}: the whole log", *group.message]))
             continue
-        say(f"{kind}: {group['count'].sum():,} rows, {'left out' if group.left_out.iloc[0] else 'kept'}")
-        for finding in group.head(_MOST_FINDINGS).itertuples():
-            say(f"  rows {row_list(finding.rows, 6)}: {finding.message}")
+        else:
+            say(f"{kind}: {group['count'].sum():,} rows, {'left out' if group.left_out.iloc[0] else 'kept'}")
+            for finding in group.head(_MOST_FINDINGS).itertuples():
+                say(f"  rows {row_list(finding.rows, 6)}: {finding.message}")
         if len(group) > _MOST_FINDINGS:
             say(f"  and {len(group) - _MOST_FINDINGS:,} more, which --findings FILE lists")
 

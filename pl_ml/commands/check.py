@@ -14,6 +14,7 @@ from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike, atomic_file, check_output
 from pl_ml.formats.headers.record import recorded
 from pl_ml.formats.writing import check_table_name, write_table
+from pl_ml.survey.audit.site_list import corrected, site_list
 from pl_ml.survey.review import Check, review
 
 
@@ -37,9 +38,10 @@ def check(
     toml: PathLike | None = None,
     findings: PathLike | None = None,
     write: PathLike | None = None,
+    corrected_sites: PathLike | None = None,
     **sources: Unpack[Sources],
 ) -> Check:
-    """Summarise a campaign, find its faulty rows, and list what it still lacks for training.
+    """Summarise a campaign, find its faulty rows, audit its site list, and list what it still lacks for training.
 
     Args:
         data: The measurements: a campaign.toml or its folder, a CSV, xlsx or Parquet table, a DataFrame, or a
@@ -49,21 +51,31 @@ def check(
             points. Only for a bare table in a file.
         findings: A CSV or Parquet file for every finding, with all its rows.
         write: Where to save how the campaign was read, as a campaign.toml that gives the same links.
+        corrected_sites: A CSV or Parquet file for a copy of the site list with the audit's proposals.
         **sources: Terrain, coordinate system, constants and screening rules; see `load_campaign`.
 
     Returns:
-        The summary, the findings, the missing columns and the cleaned table.
+        The summary, the findings, the missing columns, the cleaned table and the audit.
 
     Raises:
-        InputError: The campaign cannot be read, an output would overwrite an input, or `toml` or `write`
-            exists already.
+        InputError: The campaign cannot be read, an output would overwrite an input, `toml` or `write`
+            exists already, or `corrected_sites` is asked of a campaign with no sites.
     """
     with recorded() as readings:
         campaign = load_with_defaults(data, sources, {}, whole=False)
     raw = campaign.raw or campaign
-    for path in filter(None, (out, findings)):
-        check_table_name(Path(path))
-        check_output(Path(path), raw.files)
+    tables = {"--out": out, "--findings": findings, "--corrected-sites": corrected_sites}
+    for flag, path in tables.items():
+        if path:
+            check_table_name(Path(path))
+            check_output(Path(path), raw.files, flag=flag)
+    if corrected_sites and Path(corrected_sites).resolve() in [
+        Path(p).resolve() for p in (out, findings) if p
+    ]:
+        raise InputError(
+            f"{corrected_sites} is named for two outputs. Give another name to --corrected-sites."
+        )
+    sites = site_list(raw) if corrected_sites else None
     if toml is not None and (len(raw.config.measurements) != 1 or raw.files[0] != raw.config.measurements[0]):
         raise InputError(
             "a starter campaign.toml is for a bare table in a file. Give --write in place of --toml."
@@ -80,6 +92,10 @@ def check(
         write_table(result.cleaned, Path(out))
     if findings is not None:
         write_table(result.findings.assign(rows=result.findings.rows.map(row_list)), Path(findings))
+    if corrected_sites and sites is not None:
+        write_table(
+            corrected(sites, result.proposals, str(raw.declared.get("crs", ""))), Path(corrected_sites)
+        )
     for flag, file in files.items():
         text = campaign_text(
             raw, readings, sources, result.missing, file.parent, merge_points=flag == "--toml"

@@ -18,14 +18,16 @@ _unfinished: set[Path] = set()
 _moving: set[threading.Event] = set()
 
 
-def check_output(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:
+def check_output(
+    path: Path, inputs: Iterable[Path] = (), *, folder: bool = False, flag: str = "--out"
+) -> None:
     """Refuse a bad destination before the work starts, and never let one replace an input."""
     if path.exists() and path.is_dir() != folder:
         found, wanted = ("a file", "folder") if folder else ("a folder", "file")
-        raise InputError(f"{path} is {found}. Give the name of a {wanted} to --out.")
+        raise InputError(f"{path} is {found}. Give the name of a {wanted} to {flag}.")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(
-            f"{path} is one of the inputs, and would be overwritten. Give another name to --out."
+            f"{path} is one of the inputs, and would be overwritten. Give another name to {flag}."
         )
     with _scratch_near(path):
         pass

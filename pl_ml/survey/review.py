@@ -15,6 +15,7 @@ from pl_ml.campaign.selection import merged
 from pl_ml.core.columns import POSITIONS, RADIO
 from pl_ml.core.notebook import card
 from pl_ml.features.table import VOID, void_rows
+from pl_ml.survey.audit.cells import audit_sites, messages_of, proposals_of, summary_of
 
 # The kind of finding for a column that was not read, or was read on a guess.
 COLUMNS = "columns"
@@ -31,6 +32,11 @@ class Check:
         missing: The columns that training still needs.
         cleaned: The rows that pass screening, each with its `source_row`.
         usable: Whether a model can be trained on it as it stands, if need be by locating its sites.
+        audit: A row for each cell with a listed position. `position` is "agrees", "moved" or "cannot tell", and
+            `azimuth` is "agrees", "turned", "swapped", "cannot tell" or "not listed". Beside each are the listed
+            and measured values, the 90% `radius_m` or `within_deg`, and the gain in fit as log-odds.
+        proposals: A row for each value that the audit would change, with `tx_id`, `column`, `listed`,
+            `proposed` and the `kind` of its finding.
     """
 
     summary: dict[str, str]
@@ -38,6 +44,8 @@ class Check:
     missing: list[str]
     cleaned: pd.DataFrame = field(repr=False)
     usable: bool = True
+    audit: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    proposals: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def _repr_html_(self) -> str:
         lead = (
@@ -112,12 +120,14 @@ def review(campaign: Campaign, doubtful_columns: Sequence[str] = ()) -> Check:
         for kind, rows, gone, message in found
     ]
     listed += [(bias.kind, 0, False, bias.message, []) for bias in find_biases(sound)]
+    audit = audit_sites(sound)
+    listed += [(kind, 0, False, message, []) for kind, message in messages_of(audit)]
     listed += [(COLUMNS, 0, False, message, []) for message in doubtful_columns]
     table = pd.DataFrame(listed, columns=["kind", "count", "left_out", "message", "rows"])
     clean = campaign if campaign.is_screened else merged(sound, average=True)
     clean = clean.where((problem[clean.table.index] == "").to_numpy())
     cleaned = clean.table.assign(**{} if "source_row" in clean.table else {"source_row": clean.table.index})
-    summary = _summary(raw, clean)
+    summary = _summary(raw, clean) | summary_of(audit)
     missing = _missing(raw)
     usable = len(clean) > 0 and (not missing or "Sites" in summary)
-    return Check(summary, table, missing, cleaned.reset_index(drop=True), usable)
+    return Check(summary, table, missing, cleaned.reset_index(drop=True), usable, audit, proposals_of(audit))

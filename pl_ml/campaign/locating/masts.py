@@ -50,7 +50,7 @@ class Mast(NamedTuple):
     fits: list[LevelFit]
 
 
-def _middle_and_spread_m(place_m: Floats, weights: Floats) -> tuple[Floats, float]:
+def middle_and_spread_m(place_m: Floats, weights: Floats) -> tuple[Floats, float]:
     """The weighted geometric median, by Weiszfeld's steps, and the median distance from it."""
     middle_m = np.average(place_m, 0, weights)
     for _ in range(30):
@@ -61,12 +61,12 @@ def _middle_and_spread_m(place_m: Floats, weights: Floats) -> tuple[Floats, floa
 
 def locate_mast(cells: Sequence[Readings]) -> Mast:
     fits = [
-        LevelFit(cell.place_m, cell.level_db, _middle_and_spread_m(cell.place_m, cell.loudness)[0])
+        LevelFit(cell.place_m, cell.level_db, middle_and_spread_m(cell.place_m, cell.loudness)[0])
         for cell in cells
     ]
     place_m = np.vstack([cell.place_m for cell in cells])
     loudness = [cell.loudness * len(fit.place_m) for cell, fit in zip(cells, fits, strict=True)]
-    middle_m, spread_m = _middle_and_spread_m(place_m, np.concatenate(loudness))
+    middle_m, spread_m = middle_and_spread_m(place_m, np.concatenate(loudness))
     squares = count_squares(place_m, _SHARED_M)
     independent = squares / sum(count_squares(cell.place_m, _SHARED_M) for cell in cells)
     steps = np.concatenate([cell.timing_steps for cell in cells])

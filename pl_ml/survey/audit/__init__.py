@@ -1,0 +1,1 @@
+"""The audit of a site list: whether each cell stands and points where the readings say."""
