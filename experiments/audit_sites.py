@@ -63,6 +63,7 @@ def main() -> None:
     parser.add_argument("--crs")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--half", choices=["north", "south"], help="Keep the masts of one half.")
+    parser.add_argument("--azimuth", nargs=2, metavar=("ID", "DEG"), help="Correct a known fault first.")
     given = parser.parse_args()
     logging.disable(logging.WARNING)
     for path in given.campaigns:
@@ -71,11 +72,18 @@ def main() -> None:
             north = campaign.links.tx_lat >= campaign.links.tx_lat.median()
             campaign = campaign.where((north == (given.half == "north")).to_numpy())
         sites = campaign.links.reindex(columns=["tx_id", *LISTED]).groupby("tx_id").first().astype(float)
+        if given.azimuth:
+            sites.loc[given.azimuth[0], "tx_azimuth_deg"] = float(given.azimuth[1])
         start = time.perf_counter()
         audit = judged(campaign, sites.assign(fault="untouched"))
         print(f"{path}: {len(audit)} cells in {time.perf_counter() - start:.1f} s")
         print(f"  as listed: {audit.found.sum()} accused ({audit.found.mean():.1%})")
         print(f"  {audit.position.value_counts().to_dict()}, {audit.azimuth.value_counts().to_dict()}")
+        placed, aimed = audit.dropna(subset="radius_m"), audit.dropna(subset="within_deg")
+        off_deg = np.abs(wrap_deg(aimed.measured_azimuth_deg - aimed.tx_azimuth_deg))
+        print(f"  listed within the radius: {(placed.away_m <= placed.radius_m).sum()} of {len(placed)}")
+        print(f"  listed within the interval: {np.sum(off_deg <= aimed.within_deg)} of {len(aimed)}")
+        print(f"  listed over 90° from the measured azimuth: {np.sum(off_deg > 90)}")
         rounds = [judged(campaign, plant(sites, np.random.default_rng(seed))) for seed in range(given.rounds)]
         for fault, cells in pd.concat(rounds).groupby("fault") if rounds else ():
             print(

@@ -21,8 +21,8 @@ _SPREADS = 3.0
 _ONE_SPOT_M = 600.0
 # Real streets fit the model worse than its own shadowing does. So the levels count half. The circle that then
 # holds this share of the probability is about the 90% one at full weight, and leaves out the prior's long tail.
-_LEVEL_WEIGHT = 0.5
-_FIT_SHARE = 0.75
+LEVEL_WEIGHT = 0.5
+FIT_SHARE = 0.75
 # A margin on the timing advance's own 90% circle, since no surveyed mast has checked it.
 _TIMING_MARGIN = 1.6
 # Cells that were heard in one square of this side share its shadowing.
@@ -55,7 +55,8 @@ def middle_and_spread_m(place_m: Floats, weights: Floats) -> tuple[Floats, float
     middle_m = np.average(place_m, 0, weights)
     for _ in range(30):
         away_m = np.hypot(*(place_m - middle_m).T)
-        middle_m = np.average(place_m, 0, weights / np.maximum(away_m, 20))
+        pull = weights / np.maximum(away_m, 20)
+        middle_m = pull @ place_m / pull.sum()
     return middle_m, float(np.quantile(away_m, 0.5, weights=weights, method="inverted_cdf"))
 
 
@@ -74,7 +75,7 @@ def locate_mast(cells: Sequence[Readings]) -> Mast:
     timing = TimingFit(place_m[timed], steps[timed]) if timed.any() else None
 
     def log_likelihood(masts_m: Floats) -> Floats:
-        total = _LEVEL_WEIGHT * independent * np.sum([fit.log_likelihood(masts_m) for fit in fits], axis=0)
+        total = LEVEL_WEIGHT * independent * np.sum([fit.log_likelihood(masts_m) for fit in fits], axis=0)
         return total + timing.log_likelihood(masts_m) if timing else total
 
     scale_m = max(_SPREADS * spread_m, _ONE_SPOT_M / np.sqrt(squares), timing.usual_m if timing else 0)
@@ -85,7 +86,7 @@ def locate_mast(cells: Sequence[Readings]) -> Mast:
         misled_m(cell.place_m - best_m, cell.level_db, fit.shadowing_db(best_m)) ** -2
         for cell, fit in zip(cells, fits, strict=True)
     )
-    radius_m = float(np.hypot(posterior.radius_m(best_m, _FIT_SHARE), precision**-0.5))
+    radius_m = float(np.hypot(posterior.radius_m(best_m, FIT_SHARE), precision**-0.5))
     if timing:
         # No loud street misleads a measured distance.
         by_timing = search(timing.log_likelihood, best_m, scale_m)

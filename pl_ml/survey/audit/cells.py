@@ -1,6 +1,6 @@
 """From a campaign to the audit's table, its proposals and their messages."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ _FEWEST_PATCHES = 5
 _ONE_MAST_M = 30.0
 _LISTED = ["tx_lat", "tx_lon", "tx_azimuth_deg"]
 _COLUMNS = [
-    *("tx_id", "mast", "patches"),
+    *("tx_id", "mast"),
     *("position", "tx_lat", "tx_lon", "measured_lat", "measured_lon", "away_m", "radius_m", "position_gain"),
     *("azimuth", "tx_azimuth_deg", "measured_azimuth_deg", "within_deg", "azimuth_gain", "swapped_with"),
 ]
@@ -66,7 +66,7 @@ def _readings(campaign: Campaign) -> pd.DataFrame:
 
 def _cells_compete(links: pd.DataFrame) -> bool:
     """Whether a cell's absence says anything. It does not if each site was surveyed on a route of its own."""
-    if not {"route", "tx_id"} <= set(links) or "serving" in links and links.serving.any():
+    if not {"route", "tx_id"} <= set(links) or ("serving" in links and links.serving.any()):
         return True
     return bool(links.groupby("route").tx_id.nunique().max() > 1)
 
@@ -86,22 +86,27 @@ def audit_sites(campaign: Campaign) -> pd.DataFrame:
     moves = varies.tx_lat | varies.tx_lon
     listed_m = east_north_m(cells.tx_lat, cells.tx_lon, origin)
     tree = KDTree(listed_m)
-    cells["mast"] = connected_components(tree.sparse_distance_matrix(tree, _ONE_MAST_M).tocsr())[1]
-    found = {tx_id: {"position": CANNOT_TELL, "azimuth": CANNOT_TELL} for tx_id in cells.index}
+    cells["mast"] = connected_components(
+        tree.sparse_distance_matrix(tree, _ONE_MAST_M, output_type="coo_matrix")
+    )[1]
+    found: dict[Hashable, dict[str, object]] = {
+        tx_id: {"position": CANNOT_TELL, "azimuth": CANNOT_TELL} for tx_id in cells.index
+    }
     rows_of = by_cell.indices
-    for members in track(list(cells.groupby("mast").indices.values()), "Auditing sites"):
+    enough = (by_cell.level_db.count() >= _FEWEST_PATCHES).to_numpy()
+    masts = [members for members in cells.groupby("mast").indices.values() if enough[members].any()]
+    for members in track(masts, "Auditing sites"):
         mast, sectors = cells.iloc[members][~moves.iloc[members]], []
         for tx_id, cell in mast.iterrows():
             heard = rows_of[tx_id][np.isfinite(level_db[rows_of[tx_id]])]
-            found[tx_id]["patches"] = patches = count_squares(place_m[heard], PATCH_M) if len(heard) else 0
-            if patches >= _FEWEST_PATCHES:
+            if len(heard) and count_squares(place_m[heard], PATCH_M) >= _FEWEST_PATCHES:
                 readings = Readings(place_m[heard], level_db[heard], np.full(len(heard), np.nan))
                 evidence = Evidence(readings, drive, heard, competes=competes)
                 azimuth_deg = np.nan if varies.tx_azimuth_deg[tx_id] else cell.tx_azimuth_deg
                 sectors.append(Sector(str(tx_id), azimuth_deg, cell.frequency_mhz, evidence))
         if not sectors:
             continue
-        mast_m = listed_m[members].mean(axis=0)
+        mast_m = east_north_m(mast.tx_lat, mast.tx_lon, origin).mean(axis=0)
         position = judge_position(sectors, mast_m)
         measured_m = np.asarray(position.measured)
         lat, lon = from_east_north_m(measured_m, origin)
@@ -114,7 +119,7 @@ def audit_sites(campaign: Campaign) -> pd.DataFrame:
                 "radius_m": np.ceil(position.within),
                 "position_gain": position.gain,
             }
-        # Bearings from a place that is itself in doubt prove nothing.
+        # Bearings from a wrong place prove nothing, and the measured place is too rough to take them from.
         if position.status == MOVED:
             continue
         judge_azimuths(sectors, mast_m)
@@ -151,20 +156,15 @@ def _likelier(gain: float) -> str:
 
 def messages_of(audit: pd.DataFrame) -> Iterator[tuple[str, str]]:
     """The kind and the message of each finding, the surest of each kind first."""
-    for _, mast in (
-        audit[audit.position == MOVED]
-        .sort_values("position_gain", ascending=False)
-        .groupby("mast", sort=False)
-    ):
+    moved = audit[audit.position == MOVED].sort_values("position_gain", ascending=False, kind="stable")
+    for _, mast in moved.groupby("mast", sort=False):
         cell = mast.iloc[0]
-        yield (
-            KINDS[MOVED],
-            (
-                f"the mast of {', '.join(sorted(mast.tx_id))} is listed at {cell.tx_lat:.5f}, {cell.tx_lon:.5f}; the readings put "
-                f"it {cell.away_m:,.0f} m away, within {cell.radius_m:,.0f} m of {cell.measured_lat:.5f}, "
-                f"{cell.measured_lon:.5f} ({_likelier(cell.position_gain)})"
-            ),
+        message = (
+            f"the mast of {', '.join(mast.tx_id)} is listed at {cell.tx_lat:.5f}, {cell.tx_lon:.5f}; the readings "
+            f"put it {cell.away_m:,.0f} m away, within {cell.radius_m:,.0f} m of {cell.measured_lat:.5f}, "
+            f"{cell.measured_lon:.5f} ({_likelier(cell.position_gain)})"
         )
+        yield KINDS[MOVED], message
     aims = {
         cell.tx_id: f"{cell.tx_id} is listed at {cell.tx_azimuth_deg:g}° and measured at "
         f"{cell.measured_azimuth_deg:.0f}° ± {cell.within_deg:.0f}°"

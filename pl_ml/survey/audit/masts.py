@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from pl_ml.campaign.locating.levels import AZIMUTHS_DEG
+from pl_ml.campaign.locating.masts import FIT_SHARE
 from pl_ml.campaign.locating.search import Posterior, search
 from pl_ml.campaign.locating.squares import count_squares
 from pl_ml.core.arrays import Floats
@@ -22,12 +23,12 @@ MOVED, TURNED, SWAPPED = "moved", "turned", "swapped"
 # needs less, since it must also clear its radius. A swap needs more, since it accuses two cells.
 _MOVE_ODDS, _TURN_ODDS, _SWAP_ODDS = 1.0, 3.0, 4.0
 # One street's shadowing can pass for a smaller error than these.
-_LEAST_MOVE_M, _LEAST_TURN_DEG = 250.0, 45.0
+_LEAST_MOVE_M, _LEAST_TURN_DEG = 250.0, 60.0
 # With a wider 90% interval, a fault of 500 m or 90° could hide in it.
 _WIDEST_M, _WIDEST_DEG = 500.0, 90.0
 # In judging a position, a listed azimuth is taken to be wrong this often.
 _DOUBT = 0.1
-_TRIALS = 100
+_TRIALS = 60
 _HEXAGON = np.array([[0, 0], *([np.sin(turn), np.cos(turn)] for turn in np.arange(6) * np.pi / 3)])
 
 
@@ -85,15 +86,14 @@ def judge_position(sectors: Sequence[Sector], listed_m: Floats) -> Verdict:
     fits = log_likelihood(np.vstack([listed_m + PATCH_M * _HEXAGON, middle_m + spiral_m]))
     listed, elsewhere = np.split(fits, [len(_HEXAGON)])
     gain = float(logsumexp(elsewhere) - np.log(_TRIALS) - listed.max())
+    posterior = Posterior(middle_m + spiral_m, np.hypot(*spiral_m.T) / 2, softmax(elsewhere))
     # The spiral is quick and coarse. Only a suspect is worth the full search.
     if gain > _MOVE_ODDS:
         posterior = search(log_likelihood, middle_m, spread_m)
-    else:
-        posterior = Posterior(middle_m + spiral_m, np.hypot(*spiral_m.T) / 2, softmax(elsewhere))
     best_m = posterior.best_m()
     # An open street passes for a mast however well it fits, so the radius is at least what the loud ground leaves.
     precision = independent * sum(cell.misled_m(best_m) ** -2 for cell in cells)
-    radius_m = max(posterior.radius_m(best_m, 0.9), precision**-0.5)
+    radius_m = max(posterior.radius_m(best_m, FIT_SHARE), precision**-0.5)
     away_m = np.hypot(*(best_m - listed_m))
     if gain > _MOVE_ODDS and away_m > max(_LEAST_MOVE_M, radius_m):
         return Verdict(MOVED, best_m, radius_m, gain)
@@ -130,7 +130,12 @@ def _aim(sector: Sector, fits: Floats, mast_m: Floats) -> Verdict:
 def judge_azimuths(sectors: Sequence[Sector], mast_m: Floats) -> None:
     """Set each sector's `aim`, as seen from `mast_m`, and pair those that fit better exchanged."""
     aimed = [sector for sector in sectors if not np.isnan(sector.azimuth_deg)]
-    fits = [sector.evidence.by_antenna(mast_m[None])[0] for sector in aimed]
+    alone = [sector.evidence.by_antenna(mast_m[None])[0] for sector in aimed]
+    fits = list(alone)
+    for i, j in combinations(range(len(aimed)), 2):
+        contrast = aimed[i].evidence.contrast(aimed[j].evidence, mast_m)
+        fits[i] = fits[i] + logsumexp(contrast + alone[j], axis=1)
+        fits[j] = fits[j] + logsumexp(contrast.T + alone[i], axis=1)
     for sector, fit in zip(aimed, fits, strict=True):
         sector.aim = _aim(sector, fit, mast_m)
     swaps = []

@@ -10,7 +10,7 @@ from pl_ml.campaign.loaded import Campaign
 from pl_ml.campaign.sites import OF_THE_MEASUREMENT, read_sites, with_whole_tilt
 from pl_ml.core.columns import OF_THE_LOG, STANDARD, typed
 from pl_ml.core.errors import InputError
-from pl_ml.core.geodesy import to_degrees, to_projected
+from pl_ml.core.geodesy import to_projected
 from pl_ml.core.progress import silence
 from pl_ml.formats.headers import standardise
 from pl_ml.formats.tables import read_table
