@@ -4,20 +4,22 @@ from functools import partial
 
 from nicegui import ui
 
+from pl_ml.app import actions
 from pl_ml.app.session import Session
 from pl_ml.app.widgets import errors, live, note, warnings
 
+_FEWEST_LINKS = 20
 _COLUMNS = {"model": "Model", "kind": "Kind", "rmse_db": "RMSE, dB", "bias_db": "Bias, dB"}
 
 
 def _controls(session: Session, every_model: ui.checkbox) -> None:
-    if session.training.doing:
-        ui.button("Cancel", on_click=session.training.kill).props("outline no-caps color=negative").classes(
-            "w-full"
-        )
-        return
-    button = ui.button("Compare models", on_click=lambda: session.compare(every_model=every_model.value))
-    button.props("unelevated no-caps").classes("w-full").set_enabled(session.inspection.usable)
+    """Cancel is in the bar below, where a double click cannot reach it."""
+    button = ui.button(
+        "Compare models", on_click=lambda: actions.compare(session, every_model=every_model.value)
+    )
+    button.props("unelevated no-caps").classes("w-full").set_enabled(
+        session.inspection.usable and not session.training.doing
+    )
     if not session.inspection.usable:
         note("It needs a log that can be trained on. See Data.")
 
@@ -26,9 +28,15 @@ def _outcome(session: Session) -> None:
     if not (found := session.settings.comparison):
         return
     if not session.is_compared:
-        ui.label("The data or the terrain has changed since this comparison. Compare again.").classes(
+        ui.label("Old: the data or the terrain has changed since this comparison. Compare again.").classes(
             "warning"
         )
+    if found.links is not None and found.links < _FEWEST_LINKS:
+        ui.label(
+            f"{found.links} readings are too few to measure an error, or to rank models. {_FEWEST_LINKS} or more are "
+            "needed. Until then, plan with auto untrained, whose interval comes from other campaigns."
+        ).classes("warning")
+        return
     ui.label(found.verdict).classes("verdict")
     advice = found.advice
     for title, value, text in (
@@ -48,7 +56,7 @@ def _outcome(session: Session) -> None:
         for row in found.ranking
     ]
     ui.table(columns=columns, rows=rows, row_key="model").props("dense flat").classes("w-full")
-    warnings(session.warnings.get("comparison", ()))
+    warnings(session.comparison_warnings)
 
 
 def compare_panel(session: Session) -> None:
@@ -61,4 +69,4 @@ def compare_panel(session: Session) -> None:
         partial(_controls, session, every_model),
     )
     errors(session, "comparison")
-    live(lambda: (session.versions["comparison"], session.is_compared), partial(_outcome, session))
+    live(lambda: (session.settings.comparison, session.is_compared), partial(_outcome, session))

@@ -7,32 +7,28 @@ from typing import Any
 
 from nicegui import ui
 
+from pl_ml.app import actions
 from pl_ml.app.safety import MOST_UPLOAD_MB
 from pl_ml.app.session import Session
-from pl_ml.app.widgets import choice, drop_zone, errors, live, note, number
+from pl_ml.app.widgets import (
+    choice,
+    drop_zone,
+    errors,
+    file_row,
+    live,
+    note,
+    number,
+    on_change,
+    small_button,
+    tick,
+)
+from pl_ml.commands.planner.project import files_at
+from pl_ml.commands.planner.words import TITLES, in_page_words
 from pl_ml.core.columns import NUMBERS, STANDARD
 from pl_ml.formats.headers.units import units_of
 
-TITLES = {
-    "tx_id": "Cell or gateway",
-    "rx_lat": "Latitude",
-    "rx_lon": "Longitude",
-    "rx_power_dbm": "Level",
-    "path_loss_db": "Path loss",
-    "tx_lat": "Site latitude",
-    "tx_lon": "Site longitude",
-    "tx_height_m": "Antenna height",
-    "rx_height_m": "Receiver height",
-    "frequency_mhz": "Frequency",
-    "eirp_dbm": "EIRP",
-    "tx_power_dbm": "Transmit power",
-    "tx_azimuth_deg": "Azimuth",
-    "tx_tilt_deg": "Downtilt",
-    "tx_ground_m": "Ground at the site",
-    "rx_ground_m": "Ground at the receiver",
-}
 _ALWAYS = {
-    "log": ("tx_id", "rx_lat", "rx_lon", "rx_power_dbm", "path_loss_db"),
+    "log": ("tx_id", "rx_lat", "rx_lon", "rx_power_dbm", "path_loss_db", "frequency_mhz"),
     "sites": (
         "tx_id",
         "tx_lat",
@@ -44,14 +40,26 @@ _ALWAYS = {
         "tx_tilt_deg",
     ),
 }
-_CONSTANTS = {"rx_height_m": "m", "tx_height_m": "m", "frequency_mhz": "MHz", "eirp_dbm": "dBm"}
+_CONSTANTS = {
+    "frequency_mhz": "MHz",
+    "rx_height_m": "m",
+    "tx_lat": "°",
+    "tx_lon": "°",
+    "tx_height_m": "m",
+    "eirp_dbm": "dBm",
+    "tx_power_dbm": "dBm",
+    "tx_gain_dbi": "dBi",
+    "rx_gain_dbi": "dBi",
+    "rx_sensitivity_dbm": "dBm",
+    "max_path_loss_db": "dB",
+}
 _LAYERS = {
     "dem": "Ground heights: GeoTIFF, HGT or DTED",
     "buildings": "Buildings, optional",
     "clutter": "Land cover, optional",
 }
-_MOST_FINDINGS = 8
-_IN_A_FILE = re.compile(r"map it under \[\w+\] in a campaign\.toml")
+_MOST_FINDINGS, _MOST_FOLDED = 8, 200
+_DERIVED = "(read from the file as a whole)"
 
 
 def _column(session: Session, kind: str, standard: str) -> None:
@@ -63,9 +71,13 @@ def _column(session: Session, kind: str, standard: str) -> None:
 
     def correct(header: str, unit: str) -> None:
         corrected = f"{header} [{unit}]" if header and unit else header
-        session.describe(**{key: getattr(session.settings, key) | {standard: corrected}})
+        actions.change(
+            session, "the correction", **{key: getattr(session.settings, key) | {standard: corrected}}
+        )
 
-    headers = {"": "(none)"} | {name: name for name in (header, *table.headers) if name}
+    headers = {"": _DERIVED if standard in table.derived and not header else "(none)"} | {
+        name: name for name in (header, *table.headers) if name
+    }
     choice(TITLES.get(standard, standard), headers, header, lambda chosen: correct(chosen, ""))
     if header and standard in NUMBERS:
         own, units = units_of(standard)
@@ -85,76 +97,117 @@ def _columns(session: Session) -> None:
                 ):
                     _column(session, kind, standard)
     if session.settings.columns or session.settings.site_columns:
-        undo = partial(session.describe, columns={}, site_columns={})
-        ui.button("Undo my corrections", on_click=undo).props("flat dense no-caps")
-
-
-def _constants(session: Session) -> None:
-    def fill(name: str, value: float | None) -> None:
-        constants = session.settings.constants | {name: value}
-        session.describe(constants={key: value for key, value in constants.items() if value is not None})
-
-    missing, given = session.inspection.missing, session.settings.constants
-    if missing:
-        ui.label(
-            f"To train, it still needs: {', '.join(TITLES.get(name, name) for name in missing)}."
-        ).classes("warning")
-    with ui.grid(columns=2).classes("w-full gap-2 empty:hidden"):
-        for name, unit in _CONSTANTS.items():
-            if name in missing or name in given:
-                number(f"{TITLES[name]} ({unit})", given.get(name), partial(fill, name))
-    if session.settings.crs or "--crs" in session.inspection.fault or "rx_lat" in missing:
-        box = ui.input("Coordinate system of x and y, such as EPSG:32633", value=session.settings.crs)
-        box.props("dense outlined").classes("w-full").on(
-            "change", lambda: session.describe(crs=box.value.strip())
+        small_button(
+            "Undo my corrections",
+            partial(actions.change, session, "clearing the corrections", columns={}, site_columns={}),
         )
+
+
+def _about(session: Session) -> None:
+    """What the user knows of the log, and the file does not say."""
+    if not session.settings.log:
+        return
+    change = partial(actions.change, session, "the change to the log")
+    with ui.expansion("About this log").props("dense").classes("w-full border rounded") as box:
+        note(
+            "These belong to this log, and fill in only what its files lack. Give an EIRP, or a power and a gain."
+        )
+        with ui.grid(columns=2).classes("w-full gap-2"):
+            for name, unit in _CONSTANTS.items():
+                recorded = partial(lambda name: session.settings.constants.get(name), name)
+                number(f"{TITLES[name]} ({unit})", recorded, partial(actions.type_in, session, name))
+        errors(session, "typed")
+        tick(
+            "Only the strongest cell was logged",
+            lambda: bool(session.settings.serving),
+            lambda on: change(serving=on),
+        )
+        tick(
+            "Take the noise out of a LoRa RSSI, by its SNR",
+            lambda: bool(session.settings.add_snr),
+            lambda on: change(add_snr=on),
+        )
+
+        def counter() -> None:
+            names = (
+                session.reading.value.tables["log"].headers
+                if session.reading.value and "log" in session.reading.value.tables
+                else []
+            )
+            options = {"": "(none)"} | {name: name for name in (session.settings.missed_from, *names) if name}
+            choice(
+                "Packet counter, for the missed packets",
+                options,
+                session.settings.missed_from,
+                lambda name: change(missed_from=name),
+            )
+
+        live(lambda: (session.reading.made_from, session.settings.missed_from), counter)
+        system = ui.input("Coordinate system of x and y, such as EPSG:32633", value=session.settings.crs)
+        system.props("dense outlined").classes("w-full").on(
+            "change", lambda: change(crs=system.value.strip())
+        )
+        on_change(lambda: session.settings.crs, lambda: system.set_value(session.settings.crs))
+
+    def is_needed() -> bool:
+        found = session.inspection
+        return bool(found.missing or found.fault or found.circles)
+
+    box.set_value(is_needed())
+    on_change(is_needed, lambda: is_needed() and box.open())
+
+
+def _finding(session: Session, finding: dict[str, Any]) -> None:
+    fate = (
+        f"{finding['count']:,} rows {'left out' if finding['left_out'] else 'kept'}: "
+        if finding["count"]
+        else ""
+    )
+    with ui.column().classes("finding gap-0"):
+        ui.label(fate + in_page_words(finding["message"]))
+        if change := finding["change"]:
+            small_button(
+                "Leave these out" if "drop" in change else "Accept", partial(actions.accept, session, change)
+            )
 
 
 def _found(session: Session) -> None:
     found = session.inspection
-    if found.summary:
-        ui.label(session.settings.name).classes("heading")
-        with ui.grid(columns="max-content 1fr").classes("w-full gap-x-3 gap-y-0"):
-            for title, text in found.summary.items():
-                note(title)
-                ui.label(
-                    f"not listed, so {len(found.circles)} were located; a circle holds its mast nine times in ten"
-                    if title == "Sites"
-                    else text
-                )
-    _constants(session)
-    if found.summary:
-        ui.label("What the check found").classes("heading")
-        for finding in found.findings[:_MOST_FINDINGS]:
-            fate = (
-                f"{finding['count']:,} rows {'left out' if finding['left_out'] else 'kept'}: "
-                if finding["count"]
-                else ""
-            )
-            ui.label(fate + _IN_A_FILE.sub("choose it below", finding["message"])).classes("finding")
-        if len(found.findings) > _MOST_FINDINGS:
-            note(f"And {len(found.findings) - _MOST_FINDINGS} more, which pl-ml check campaign.toml lists.")
-        if not found.findings:
-            ui.label("No faults.")
-    _columns(session)
+    if found.fault:
+        ui.label(f"Error: {in_page_words(found.fault)}").classes("error").props("role=alert")
+    if found.missing:
+        ui.label(
+            f"To train, it still needs: {', '.join(TITLES.get(name, name) for name in found.missing)}."
+        ).classes("warning")
+    if not found.summary:
+        return
+    ui.label(session.settings.name).classes("heading")
+    located = f"not listed, so {len(found.circles)} were located; a circle holds its mast nine times in ten"
+    with ui.grid(columns="max-content 1fr").classes("w-full gap-x-3 gap-y-0"):
+        for title, text in found.summary.items():
+            note(title)
+            ui.label(located if title == "Sites" else in_page_words(text))
+    ui.label("What the check found").classes("heading")
+    for finding in found.findings[:_MOST_FINDINGS]:
+        _finding(session, finding)
+    if more := found.findings[_MOST_FINDINGS:]:
+        with ui.expansion(f"{len(more)} more").props("dense").classes("w-full"):
+            for finding in more[:_MOST_FOLDED]:
+                _finding(session, finding)
+    if not found.findings:
+        ui.label("No faults." if found.usable else "No faulty rows.")
 
 
 def _files(session: Session) -> None:
     for title, key in (("Log", "log"), ("Site list", "site_list")):
         if path := getattr(session.settings, key):
-            _file_row(f"{title}: {Path(path).name}", partial(session.describe, **{key: ""}))
-
-
-def _file_row(text: str, remove: Any) -> None:
-    with ui.row(wrap=False, align_items="center").classes("w-full justify-between"):
-        ui.label(text).classes("break-all")
-        ui.button("Remove", on_click=remove).props("flat dense no-caps")
+            file_row(f"{title}: {Path(path).name}", partial(actions.remove, session, key))
 
 
 def _terrain(session: Session) -> None:
-    settings = session.settings
+    settings, change = session.settings, partial(actions.change, session, "the change of terrain")
     options = {"none": "None", "files": "My files", "download": "Download"}
-    toggle = ui.toggle(options, value=settings.terrain, on_change=lambda e: session.describe(terrain=e.value))
+    toggle = ui.toggle(options, value=settings.terrain, on_change=lambda e: change(terrain=e.value))
     toggle.props("no-caps unelevated spread").classes("w-full border")
     if settings.terrain == "download":
         note(
@@ -162,41 +215,37 @@ def _terrain(session: Session) -> None:
         )
     elif settings.terrain == "none":
         note("The ground is taken as flat.")
-    for layer, title in _LAYERS.items() if settings.terrain == "files" else ():
-
-        async def take(name: str, save: Any, layer: str = layer) -> None:
-            await session.take_terrain(name, layer, save)
-
-        drop_zone(title, layer, take, several=layer == "dem")
+    else:
+        for layer, title in _LAYERS.items():
+            drop_zone(title, layer, partial(actions.take_terrain, session, layer), several=layer == "dem")
+        tick("Missing ground is sea", lambda: session.settings.sea, lambda on: change(sea=on))
 
 
 def _terrain_files(session: Session) -> None:
     files = session.settings.files
     for layer, path in files.items() if session.settings.terrain == "files" else ():
-        place = session.folder / path
-        names = ", ".join(sorted(tile.name for tile in place.iterdir())) if place.is_dir() else place.name
+        names = ", ".join(file.name for file in files_at(session.folder, [path]))
         rest = {key: value for key, value in files.items() if key != layer}
-        _file_row(f"{re.split('[:,]', _LAYERS[layer])[0]}: {names}", partial(session.describe, files=rest))
+        remove = partial(actions.change, session, "removing the terrain", files=rest)
+        file_row(f"{re.split('[:,]', _LAYERS[layer])[0]}: {names}", remove)
 
 
 def data_panel(session: Session) -> None:
     drop_zone(
-        "Drop a log here, or click to choose", "log", lambda name, save: session.take_table(name, "log", save)
+        "Drop a log or a saved project here, or click to choose", "log", partial(actions.take_log, session)
     )
-    drop_zone(
-        "And a site list, if you have one",
-        "sites",
-        lambda name, save: session.take_table(name, "sites", save),
-    )
+    drop_zone("And a site list, if you have one", "sites", partial(actions.take_site_list, session))
     note(
         f"CSV, a workbook, or a phone's or LoRa app's own log, up to {MOST_UPLOAD_MB} MB. It stays on this computer."
     )
-    ui.button("Open the sample, a simulated town", on_click=session.open_sample).props(
-        "outline no-caps"
-    ).classes("w-full")
+    sample = ui.button("Open the sample, a simulated town", on_click=partial(actions.open_sample, session))
+    sample.props("outline no-caps").classes("w-full")
     live(lambda: (session.settings.log, session.settings.site_list), partial(_files, session))
-    errors(session, "data", "reading")
+    errors(session, "data", of=[session.reading])
     ui.label("Terrain").classes("heading")
     live(lambda: session.settings.terrain, partial(_terrain, session))
-    live(lambda: session.versions["settings"], partial(_terrain_files, session))
-    live(lambda: session.versions["data"], partial(_found, session))
+    live(lambda: (session.settings.terrain, session.settings.files), partial(_terrain_files, session))
+    live(lambda: bool(session.settings.log), partial(_about, session))
+    errors(session, "findings")
+    for draw in (_found, _columns):
+        live(lambda: (session.reading.made_from, session.reading.is_current), partial(draw, session))

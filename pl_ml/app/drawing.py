@@ -16,8 +16,8 @@ _ERROR_SPAN_DB = 15
 
 
 @lru_cache(maxsize=1)
-def _errors(path: Path, version: int) -> Floats:
-    return pd.read_csv(path).dropna().to_numpy(float) if path.is_file() else np.empty((0, 3))
+def _errors(path: Path, changed_ns: int) -> Floats:
+    return pd.read_csv(path).dropna().to_numpy(float)
 
 
 def _dots(session: Session, points: Floats, legend: dict[str, Any]) -> dict[str, Any]:
@@ -54,31 +54,41 @@ def _picture(session: Session, overlay: Overlay | None) -> dict[str, Any] | None
     }  # type: ignore[return-value]
 
 
-def view_of(session: Session) -> list[list[float]] | None:
-    """Corners around the readings, and around those sites that are not far from them."""
-    sites = np.array([[site["tx_lat"], site["tx_lon"]] for site in session.sites]).reshape(-1, 2)
-    if len(points := session.inspection.points[:, :2]):
+def view_of(session: Session, *, suggestions: bool) -> list[list[float]] | None:
+    """Corners around the readings and what is not far from them, or else around the sites, or else the terrain."""
+    found = session.inspection
+    places = [[site["tx_lat"], site["tx_lon"]] for site in session.sites]
+    for circle in found.circles:
+        reach_deg = circle["radius_m"] / 111_000
+        places += [
+            [circle["tx_lat"] + side * reach_deg, circle["tx_lon"] + side * reach_deg] for side in (-1, 1)
+        ]
+    sites = np.array(places).reshape(-1, 2)
+    if len(points := found.points[:, :2]):
         corners = np.percentile(points, [0.1, 99.9], axis=0)
-        near = (np.abs(sites - corners.mean(axis=0)) < 2 * np.ptp(corners, axis=0).max()).all(axis=1)
-        places = np.vstack([corners, sites[near]])
+        near = (np.abs(sites - corners.mean(axis=0)) < 4 * np.ptp(corners, axis=0).max()).all(axis=1)
+        shown = np.vstack([corners, sites[near]])
     elif len(sites):
-        reach_deg = session.settings.radius_km / 111
-        places = np.vstack([sites - reach_deg, sites + reach_deg])
+        shown = np.vstack([sites - session.radius_km / 111, sites + session.radius_km / 111])
     else:
-        return None
-    return [places.min(axis=0).tolist(), places.max(axis=0).tolist()]
+        return found.terrain_box
+    if suggestions and session.mapped:
+        shown = np.vstack(
+            [shown, *([place["rx_lat"], place["rx_lon"]] for place in session.mapped.suggestions)]
+        )
+    return [shown.min(axis=0).tolist(), shown.max(axis=0).tolist()]
 
 
 def scene(session: Session, panel: str, *, suggestions: bool) -> dict[str, Any]:
     shown: dict[str, Any] = {
-        "relief": _picture(session, session.relief if session.settings.terrain_sources() else None),
+        "relief": _picture(session, session.relief.value if session.settings.terrain_sources() else None),
         "sites": [
             {key: site.get(key) for key in ("tx_id", "tx_lat", "tx_lon", "tx_azimuth_deg")}
             for site in session.sites
         ],
         "empty": not session.sites and not len(session.inspection.points),
         "fixed": session.sites_are_fixed,
-        "path": session.spot and session.spot.ends,
+        "path": session.spot.current and session.spot.current.ends,
         "credit": "Terrain: Copernicus GLO-30, © DLR and Airbus"
         if session.settings.terrain == "download"
         else "",
@@ -89,15 +99,23 @@ def scene(session: Session, panel: str, *, suggestions: bool) -> dict[str, Any]:
             f"Error of {found.advice['model']}, dB", "coolwarm", (-_ERROR_SPAN_DB, _ERROR_SPAN_DB)
         )
         legend["note"] = "Red: it predicts too much signal"
-        errors = _errors(session.folder / ERRORS, session.versions["comparison"])
+        path = session.folder / ERRORS
+        errors = _errors(path, path.stat().st_mtime_ns) if path.is_file() else np.empty((0, 3))
         return shown | {"dots": _dots(session, errors, legend)}
     if panel in ("data", "compare"):
         return shown | {"dots": _readings(session), "circles": session.inspection.circles}
     shown["dots"] = _streets(session)
-    if mapped := session.mapped:
+    shown["links"] = session.links.current
+    # The last map stays, faded, until its successor comes.
+    is_coming = session.plan is not None and not session.coarse.is_current
+    if mapped := session.mapped or (session.coarse.value if is_coming else None):
         shown["coverage"] = _picture(
             session, mapped.overlays.get(session.settings.layer, mapped.overlays["rx_power"])
         )
-        shown["quality"] = "fine" if session.is_fine else "coarse"
-        shown["suggestions"] = mapped.suggestions if suggestions else []
+        shown["quality"] = "old" if is_coming else "fine" if session.fine.current else "coarse"
+        if session.model_is_old:
+            shown["coverage"]["legend"] = shown["coverage"]["legend"] | {"note": "From an old model"}
+    if session.mapped:
+        shown["targets"] = session.mapped.targets
+        shown["suggestions"] = session.mapped.suggestions if suggestions else []
     return shown

@@ -22,12 +22,11 @@ class Stopped(Exception):
 class Lane:
     """`doing` and `share` tell how far the task is, and `warnings` what the last one warned of."""
 
-    def __init__(self, folder: Path, changed: Callable[[], None]) -> None:
+    def __init__(self, folder: Path) -> None:
         self.doing = ""
         self.share: float | None = None
         self.warnings: list[str] = []
         self._folder = folder
-        self._changed = changed
         self._turn = asyncio.Lock()
         self._helper: Helper | None = None
         self._stop: Path | None = None
@@ -62,7 +61,6 @@ class Lane:
             if kind == "progress":
                 step, self.share = value
                 self.doing = job if step.startswith(job) else f"{job}. {step.rstrip('.')}"
-                self._changed()
             elif kind == "warning":
                 self.warnings.append(value)
             elif kind == "result":
@@ -91,7 +89,6 @@ class Lane:
                 raise Stopped
             self.doing, self.share, self.warnings = doing, None, []
             self._stop = stop = Path(tempfile.gettempdir(), f"pl-ml-stop-{uuid.uuid4().hex}")
-            self._changed()
             try:
                 (helper := self.start()).send((task, arguments, keywords, stop))
                 result = await self._outcome(helper, doing)
@@ -101,7 +98,6 @@ class Lane:
             finally:
                 stop.unlink(missing_ok=True)
                 self.doing, self._stop = "", None
-                self._changed()
             if not wanted():
                 raise Stopped
             return result

@@ -3,6 +3,8 @@ const planner = (() => {
   const OSM = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
   const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright" target="_blank">OpenStreetMap</a> contributors';
   const MOST_NAMED = 30;
+  // Not served, lost, won and served.
+  const TARGET_COLOURS = ["#1f2933", "#ff5a1f", "#00c2ff", "#ffffff"];
   let map, dots, legend, hint, welcome, streetMap, credit = "", adding = false, dragging = false;
   const drawn = {};
 
@@ -107,6 +109,15 @@ const planner = (() => {
     }));
   }
 
+  function linkLines({ links, sites }) {
+    const places = new Map(sites.map((site) => [site.tx_id, [site.tx_lat, site.tx_lon]]));
+    return L.layerGroup(links.map((link) => {
+      const text = `${link.from_id} – ${link.to_id}: ${link.distance_km.toFixed(1)} km, margin ${link.margin_db.toFixed(0)} dB, chance ${Math.round(100 * link.probability)}%`;
+      const style = { color: link.probability >= 0.9 ? "#0072b2" : "#e69f00", weight: 3, className: "link" };
+      return L.polyline([places.get(link.from_id), places.get(link.to_id)], style).bindTooltip(element("span", text), { sticky: true });
+    }));
+  }
+
   function showLegend(about) {
     legend.hidden = !about?.title;
     if (legend.hidden) return;
@@ -166,6 +177,9 @@ const planner = (() => {
         L.circle([site.tx_lat, site.tx_lon], { radius: site.radius_m, color: "#d55e00", weight: 1, opacity: 0.6, fill: false, interactive: false }))));
       keep("suggestions", scene.suggestions, (places) => L.layerGroup(places.map((place) =>
         L.marker([place.rx_lat, place.rx_lon], { interactive: false, icon: L.divIcon({ html: element("span", place.rank), className: "suggestion", iconSize: [24, 24] }) }))));
+      keep("links", scene.links && { links: scene.links, sites: scene.sites }, linkLines);
+      keep("targets", scene.targets, (targets) => L.layerGroup(targets.map(([lat, lon, served, today]) =>
+        L.circleMarker([lat, lon], { radius: 3.5, weight: 1, color: "#1f2933", fillColor: TARGET_COLOURS[2 * served + today], fillOpacity: 1, interactive: false }))));
       keep("path", scene.path, (ends) => L.layerGroup([
         L.polyline(ends, { color: "#1f2933", weight: 2, dashArray: "5 5", interactive: false }),
         L.circleMarker(ends[1], { radius: 5, color: "#1f2933", fillColor: "#fff", fillOpacity: 1, interactive: false }),

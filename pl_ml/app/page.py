@@ -7,13 +7,17 @@ from typing import Any
 
 from nicegui import ui
 
+from pl_ml.app import actions
 from pl_ml.app.compare import compare_panel
 from pl_ml.app.data import data_panel
 from pl_ml.app.drawing import scene, view_of
+from pl_ml.app.lanes import Lane
 from pl_ml.app.plan import edit_site, plan_panel
 from pl_ml.app.results import results_panel
 from pl_ml.app.session import Session
-from pl_ml.app.widgets import errors, live, note, on_change
+from pl_ml.app.widgets import errors, live, note, old_model, on_change, small_button
+from pl_ml.commands.planner import edits
+from pl_ml.commands.planner.words import in_page_words
 from pl_ml.core.geodesy import wrap_deg
 
 _PANELS = {"data": "1 Data", "compare": "2 Compare", "plan": "3 Plan", "save": "4 Save"}
@@ -29,23 +33,38 @@ def _place(event: Any) -> tuple[float, float]:
     )
 
 
-def _progress(session: Session) -> None:
+def _status(session: Session) -> None:
+    def busy() -> Lane | None:
+        return next((lane for lane in (session.training, session.quick, session.slow) if lane.doing), None)
+
+    def steps() -> None:
+        if session.notice:
+            note(session.notice)
+        with ui.row(wrap=False).classes("w-full gap-2 empty:hidden"):
+            if session.history:
+                small_button(f"Undo {session.history[-1][0]}", session.undo).props("icon=undo")
+            if session.training.doing:
+                small_button("Cancel", session.training.kill).props("color=negative")
+
+    live(
+        lambda: (session.notice, session.history and session.history[-1], bool(session.training.doing)), steps
+    )
     label = ui.label().classes("note").props("data-testid=progress")
     bar = ui.linear_progress(show_value=False, size="4px").props("instant-feedback")
 
     def show() -> None:
-        lane = next((lane for lane in (session.training, session.quick, session.fine) if lane.doing), None)
+        lane = busy()
         label.set_text(f"{lane.doing}…" if lane else "Ready")
         bar.set_value(lane.share or 0 if lane else 0)
         bar.props.set_bool("indeterminate", bool(lane and not lane.share))
         bar.update()
 
     show()
-    on_change(lambda: session.versions["progress"], show)
+    on_change(lambda: (lane := busy()) and (lane.doing, lane.share), show)
 
 
 def _spot(session: Session) -> None:
-    if not (spot := session.spot):
+    if not (spot := session.spot.current):
         return
     row = spot.row
     with ui.card().classes("w-full gap-1 p-3").props("data-testid=spot"):
@@ -56,15 +75,16 @@ def _spot(session: Session) -> None:
             if "predicted_low_dbm" in row:
                 ui.label(f"90% interval {row['predicted_low_dbm']:.1f} to {row['predicted_high_dbm']:.1f}")
             ui.space()
-            ui.button(icon="close", on_click=session.close_spot).props(
+            ui.button(icon="close", on_click=partial(actions.click, session, None)).props(
                 "flat dense round size=sm aria-label=Close"
             )
         lat, lon = spot.ends[1]
         ui.label(f"At {lat:.6f}, {lon:.6f}, {spot.distance_km:.2f} km from {spot.site}").classes(
             "break-words"
         )
+        old_model(session)
         if row["flags"]:
-            ui.label(f"In doubt: {row['flags']}.").classes("warning")
+            ui.label(f"In doubt: {in_page_words(row['flags'])}.").classes("warning")
         note(spot.clearance)
         if spot.profile_png:
             ui.element("img").props(
@@ -99,8 +119,11 @@ def build_page(session: Session) -> None:
                     plan_panel(session, edit, partial(call, "beginAdding"))
                 with ui.tab_panel("save"):
                     results_panel(session)
+            with ui.column().classes("spot gap-0"):
+                errors(session, of=[session.spot])
+                live(lambda: id(session.spot.current), partial(_spot, session))
             with ui.column().classes("status gap-1"):
-                _progress(session)
+                _status(session)
         with ui.element().classes("stage"):
             leaflet = ui.leaflet(
                 center=(20, 0), zoom=2, options={"zoomSnap": 0.25, "minZoom": 2, "maxZoom": 19}
@@ -116,29 +139,45 @@ def build_page(session: Session) -> None:
                 with ui.row(wrap=False).classes("gap-1"):
                     goto = ui.input(placeholder="Go to lat, lon").props("dense borderless").classes("w-36")
                     goto.on("keydown.enter", lambda: call("goTo", goto.value))
-            with ui.column().classes("spot gap-2"):
-                errors(session, "spot")
-                live(lambda: session.versions["spot"], partial(_spot, session))
 
     def draw() -> None:
         call("show", scene(session, str(tabs.value), suggestions=bool(suggest.value)))
 
+    def view() -> list[list[float]] | None:
+        return view_of(session, suggestions=bool(suggest.value))
+
     def ready() -> None:
-        call("start", leaflet.id, view_of(session))
+        call("start", leaflet.id, view())
+        frame()
         draw()
 
     def drawn_state() -> object:
-        topics = ("data", "comparison", "sites", "map", "spot", "settings")
-        return [session.versions[topic] for topic in topics], tabs.value, suggest.value
+        results = (session.reading, session.coarse, session.fine, session.relief, session.links, session.spot)
+        return session.settings, [(each.wants, each.made_from) for each in results], tabs.value, suggest.value
+
+    framed: list[object] = [None]
+
+    def frame() -> None:
+        """The view follows new files and what is switched on, but not a site that the user is moving."""
+        settings, mapped = session.settings, session.mapped
+        files = settings.log, settings.site_list, settings.files, settings.columns, settings.site_columns
+        subject = files, bool(session.sites), bool(suggest.value and mapped and mapped.suggestions)
+        if session.reading.is_current and subject != framed[0] and (mapped or not suggest.value):
+            framed[0] = subject
+            call("fit", view())
 
     def moved(event: Any) -> None:
-        lat, lon = _place(event)
-        session.change_site(event.args["name"], {"tx_lat": lat, "tx_lon": lon, "tx_ground_m": None})
+        actions.edit_sites(
+            session, "the move", lambda sites: edits.moved(sites, event.args["name"], *_place(event))
+        )
+
+    def added(event: Any) -> None:
+        place = dict(zip(("tx_lat", "tx_lon"), _place(event), strict=True))
+        actions.edit_sites(session, "the new site", lambda sites: edits.added(sites, place))
 
     leaflet.on("init", ready)
-    on_change(drawn_state, draw)
-    on_change(lambda: session.versions["view"], lambda: call("fit", view_of(session)))
+    on_change(drawn_state, lambda: (draw(), frame()))  # type: ignore[func-returns-value]
     ui.on("site_moved", moved)
     ui.on("site_clicked", lambda event: edit(event.args["name"]))
-    ui.on("site_added", lambda event: session.add_site(*_place(event)))
-    ui.on("place_clicked", lambda event: session.probe(*_place(event)))
+    ui.on("site_added", added)
+    ui.on("place_clicked", lambda event: actions.click(session, _place(event)))

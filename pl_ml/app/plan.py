@@ -8,19 +8,36 @@ from typing import Any
 from nicegui import ui
 
 import pl_ml.classical  # noqa: F401  (fills the catalogue)
+from pl_ml.app import actions
 from pl_ml.app.session import Session
-from pl_ml.app.widgets import choice, drop_zone, errors, live, note, number, warnings
+from pl_ml.app.widgets import (
+    choice,
+    drop_zone,
+    errors,
+    file_row,
+    live,
+    note,
+    number,
+    old_model,
+    small_button,
+    tick,
+    warnings,
+)
 from pl_ml.classical.catalogue import FORMULAS
+from pl_ml.commands.planner import edits
 from pl_ml.commands.planner.project import TRAINED
+from pl_ml.commands.planner.words import in_page_words
 from pl_ml.core.columns import NUMBERS
 
 # Each layer's title, and what it needs.
 _LAYERS = {
     "rx_power": ("Level", ""),
-    "probability": ("Probability of coverage", "a trained model"),
-    "interval_width": ("Uncertainty", "a trained model"),
+    "change": ("Change from today", "a plan that differs from today's network"),
+    "probability": ("Probability of coverage", "auto or a trained model"),
+    "interval_width": ("Uncertainty", "auto or a trained model"),
     "best_server": ("Best server", "two sites"),
-    "sinr": ("SINR", "two sites"),
+    "sinr": ("SINR", "a site"),
+    "sinr_change": ("Change in SINR", "a plan that differs from today's network"),
     "line_of_sight": ("Line of sight", "terrain, and the sites' heights"),
 }
 _SETTINGS = {
@@ -42,70 +59,105 @@ _OPTIONAL = {
     "tx_beamwidth_h_deg": "Beam across (°)",
     "tx_beamwidth_v_deg": "Beam up and down (°)",
 }
-_MOST_LISTED = 100
+_MOST_LISTED, _MOST_PROPOSED = 100, 20
 
 
-def _settings(session: Session) -> None:
+def _choices(session: Session) -> None:
     settings = session.settings
-    models = {name: name for name in sorted(FORMULAS) if not FORMULAS[name].always_fitted}
+    models = {"auto": "auto, untrained"} | {
+        name: name for name in sorted(FORMULAS) if not FORMULAS[name].always_fitted
+    }
     if found := settings.comparison:
-        models = {TRAINED: f"Trained {found.advice['model']}, RMSE {found.advice['rmse_db']:.1f} dB"} | models
-    choice("Model", models, settings.model, lambda name: session.show(model=name))
+        models = {
+            TRAINED: f"Trained {found.advice['model']}" + ("" if session.is_compared else " (old)")
+        } | models
+    model = settings.model if settings.model in models else "auto"
+    choice("Model", models, model, lambda name: actions.change(session, model=name))
     layers = {name: title for name, (title, _) in _LAYERS.items()}
-    choice("Layer", layers, settings.layer, lambda name: session.show(layer=name))
+    choice("Layer", layers, settings.layer, lambda name: actions.change(session, layer=name))
 
 
 def _setting(session: Session, name: str) -> None:
     def changed(value: float | None) -> None:
         if value is not None:
-            session.show(**{name: value})
+            chosen = {"radius_is_chosen": True} if name == "radius_km" else {}
+            actions.change(session, **{name: float(value)}, **chosen)  # type: ignore[arg-type]
 
-    number(_SETTINGS[name], getattr(session.settings, name), changed)
+    number(
+        _SETTINGS[name], lambda: getattr(session if name == "radius_km" else session.settings, name), changed
+    )
 
 
 def _summary(session: Session) -> None:
+    old_model(session)
     if not (mapped := session.mapped):
+        if session.coarse.value and session.plan and not session.coarse.is_current:
+            note("The map is old, and is being made again.")
         return
     if (layer := session.settings.layer) not in mapped.overlays:
         ui.label(f"{_LAYERS[layer][0]} needs {_LAYERS[layer][1]}. The map shows the level.").classes(
             "warning"
         )
-    if session.settings.model == TRAINED and not session.is_compared:
-        ui.label("The model was trained before the data or the terrain changed.").classes("warning")
-    ui.label(mapped.summary).classes("verdict")
-    if session.is_fine:
-        warnings(session.warnings.get("map", ()))
+    ui.label(in_page_words(mapped.summary)).classes("verdict")
+    if session.fine.is_current:
+        warnings(session.fine.warnings)
+
+
+def _addresses(session: Session) -> None:
+    if not (path := session.settings.targets):
+        drop_zone(
+            "Drop a list of addresses, to count them", "targets", partial(actions.take_targets, session)
+        )
+        return
+    file_row(
+        f"Addresses: {Path(path).name}",
+        partial(actions.change, session, "removing the addresses", targets=""),
+    )
+    with ui.row(wrap=False, align_items="center").classes("w-full"):
+        count = (
+            ui.number("New sites", value=1, min=1, max=_MOST_PROPOSED, precision=0)
+            .props("dense outlined")
+            .classes("w-24")
+        )
+        backhaul = ui.checkbox("Linked to the rest").props("dense")
+        small_button(
+            "Propose", lambda: actions.propose_sites(session, int(count.value or 1), backhaul=backhaul.value)
+        )
 
 
 def edit_site(session: Session, dialog: ui.dialog, name: str) -> None:
-    if not (site := next((site for site in session.sites if site["tx_id"] == name), None)):
+    if not (
+        site := next(
+            (site for site in edits.filled(session.settings, session.sites) if site["tx_id"] == name), None
+        )
+    ):
         return
     ground = {"tx_ground_m": "Ground above sea (m)"} if "tx_ground_m" in site else {}
     pattern = {"tx_pattern": site.get("tx_pattern")}
 
     async def take_pattern(file: str, save: Any) -> None:
         with session.reporting("sites"):
-            path = await session.store(file, "antennas", save)
-            await session.quick.run("Reading the antenna", "antenna", path)
+            path = await actions.store(session, file, "antennas", save, "antenna")
             use_pattern(path)
 
     def use_pattern(path: str | None) -> None:
         pattern["tx_pattern"] = path
         chosen.set_text(
-            f"Pattern: {Path(path).name}" if path else "With no pattern and no beam, it radiates all round."
+            f"Pattern: {Path(path).name}" if path else "With no pattern, an azimuth makes it a 65° sector."
         )
         remove.set_visibility(bool(path))
 
     def finish(changes: dict[str, Any] | None) -> None:
-        session.change_site(name, changes)
-        if "sites" not in session.errors:
+        step = "deleting the site" if changes is None else "the change to the site"
+        actions.edit_sites(session, step, lambda sites: edits.edited(sites, name, changes))
+        if "sites" not in session.refusals:
             dialog.close()
 
     def save() -> None:
         if all([field.validate() for field in fields.values()] + [label.validate()]):
-            finish(
-                {"tx_id": label.value.strip()} | {key: field.value for key, field in fields.items()} | pattern
-            )
+            # A box that was left alone may hold a value that is only assumed, and must not become a stated one.
+            typed = {key: field.value for key, field in fields.items() if field.value != site.get(key)}
+            finish({"tx_id": label.value.strip()} | typed | pattern)
 
     def fault(key: str, value: float | None) -> str | None:
         low, high = NUMBERS[key]
@@ -148,10 +200,12 @@ def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], obje
         note(
             "Drag a site to move it, and click it to edit it. Click anywhere else for the level and the profile."
         )
-    if assumed := [_REQUIRED[name] for name in session.inspection.assumed]:
-        ui.label(f"Not in your files, so assumed until you edit it: {', '.join(assumed)}.").classes("warning")
+    if assumed := [_REQUIRED[name] for name in edits.assumed(session.settings, session.sites)]:
+        ui.label(f"Not in your files, so only assumed, and never trained on: {', '.join(assumed)}.").classes(
+            "warning"
+        )
     with ui.list().props("dense separator").classes("w-full"):
-        for site in session.sites[:_MOST_LISTED]:
+        for site in edits.filled(session.settings, session.sites[:_MOST_LISTED]):
             with ui.item(on_click=partial(edit, site["tx_id"])), ui.item_section():
                 ui.item_label(site["tx_id"]).classes("break-all")
                 radio = (
@@ -165,10 +219,18 @@ def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], obje
                 ).props("caption")
     if len(session.sites) > _MOST_LISTED:
         note(f"And {len(session.sites) - _MOST_LISTED:,} more on the map.")
-    if session.settings.log and session.sites and not session.settings.sites_as_read:
-        ui.button("Use these as the log's site list", on_click=session.train_on_these_sites).props(
-            "flat dense no-caps"
+    change = partial(actions.change, session)
+    if session.plan and session.plan.today:
+        small_button(
+            "Go back to today's network",
+            partial(actions.edit_sites, session, "going back", lambda _: session.today),
         )
+    if session.sites and session.sites != session.today:
+        small_button(
+            "Take these as today's network", partial(change, "the new baseline", today=session.sites)
+        )
+    if session.settings.log and session.sites and not session.settings.sites_as_read:
+        small_button("Use these as the log's site list", partial(actions.train_on_these_sites, session))
         note(
             "Only to correct mistakes in the list. Otherwise the model learns from the sites as they were on the drive."
         )
@@ -176,19 +238,35 @@ def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], obje
 
 def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], object]) -> None:
     def chosen() -> object:
-        return session.settings.model, session.settings.layer, session.versions["comparison"]
+        return (
+            session.settings.model,
+            session.settings.layer,
+            session.settings.comparison,
+            session.is_compared,
+        )
 
-    live(chosen, partial(_settings, session))
+    live(chosen, partial(_choices, session))
     with ui.grid(columns=2).classes("w-full gap-2"):
         for name in _SETTINGS:
-            live(
-                partial(lambda name: getattr(session.settings, name), name), partial(_setting, session, name)
-            )
-    errors(session, "map", "sites")
-    live(lambda: (session.versions["map"], chosen()), partial(_summary, session))
+            _setting(session, name)
+    errors(session, "sites", of=[session.coarse, session.fine, session.links])
+    live(lambda: (id(session.mapped), session.coarse.wants, chosen()), partial(_summary, session))
     ui.label("Sites").classes("heading")
-    topics = ("sites", "data")
+    tick(
+        "Show the links between sites",
+        lambda: session.settings.show_links,
+        lambda on: actions.change(session, show_links=on),
+    )
     live(
-        lambda: ([session.versions[t] for t in topics], session.sites_are_fixed),
+        lambda: (
+            session.sites,
+            session.plan and session.plan.today,
+            session.settings.today,
+            session.data_key,
+            session.sites_are_fixed,
+        ),
         partial(_sites, session, edit, add),
     )
+    ui.label("Addresses").classes("heading")
+    live(lambda: session.settings.targets, partial(_addresses, session))
+    errors(session, "targets")

@@ -19,6 +19,7 @@ from pl_ml.app.page import build_page
 from pl_ml.app.results import DOWNLOADS
 from pl_ml.app.safety import Guard
 from pl_ml.app.session import Session
+from pl_ml.commands.planner.project import read_settings
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import PathLike, check_output
 
@@ -43,7 +44,7 @@ def _listen(port: int | None) -> socket.socket:
 def _site(session: Session, address: str, browser: bool) -> FastAPI:
     @asynccontextmanager
     async def running(_: FastAPI) -> AsyncIterator[None]:
-        session.resume()
+        session.refresh()
         if browser:
             asyncio.get_running_loop().run_in_executor(None, webbrowser.open, address)
         yield
@@ -83,14 +84,15 @@ def serve_app(folder: PathLike = "pl-ml-app", *, port: int | None = None, browse
     """
     check_output(path := Path(folder).resolve(), folder=True)
     with _listen(port) as listener:
-        session = Session(path)
+        read_settings(path)  # A folder that holds other work is refused before a lock is put in it.
+        path.mkdir(parents=True, exist_ok=True)
         try:
             lock = FileLock(path / ".lock").acquire(timeout=0)
         except Timeout as error:
             raise InputError(
                 f"another pl-ml app has {folder} open. Use its page, or give another --folder."
             ) from error
-        with lock, session:
+        with lock, Session(path) as session:
             port = listener.getsockname()[1]
             address = f"http://127.0.0.1:{port}"
             log.info(

@@ -1,65 +1,123 @@
-"""The state that all tabs share, and what each action does to it. Only this process writes the settings."""
+"""The state that all tabs share: one record of the user's inputs, and the results that follow from it.
+
+Each result keeps a fingerprint of what it was made from. It is current only while the record gives the same one.
+"""
 
 import asyncio
 import hashlib
+import json
 import shutil
-from collections import Counter
-from collections.abc import Coroutine, Iterator
-from contextlib import contextmanager, suppress
+from collections import deque
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 from pl_ml.app.lanes import Lane, Stopped
-from pl_ml.commands.planner import project
-from pl_ml.commands.planner.mapping import Mapped, Spot
-from pl_ml.commands.planner.project import TRAINED, Site
-from pl_ml.commands.planner.reading import USUAL_SITE, Inspection
+from pl_ml.commands.planner import edits, project
+from pl_ml.commands.planner.mapping import Mapped, Plan, Spot
+from pl_ml.commands.planner.project import TRAINED, Settings, Site
+from pl_ml.commands.planner.reading import Inspection
+from pl_ml.commands.planner.words import in_page_words
 from pl_ml.core.errors import InputError
-from pl_ml.core.files import atomic_folder
 from pl_ml.report.coverage.overlay import Overlay
 
-_STAGING = ".comparing"
-_MOST_DRAWINGS = 60
+T = TypeVar("T")
+Wanted = Callable[[], bool]
+
+STAGING = ".comparing"
+_MOST_DRAWINGS, _MOST_UNDONE = 60, 50
 # While the user drags or types on, the fine map would only slow the coarse ones.
 _SETTLE_S = 0.4
 
 
-class Session:
-    """`versions` counts the changes to each topic, by which a tab knows what to draw again."""
+@dataclass
+class Derived(Generic[T]):
+    """A result. `wants` is the fingerprint of its inputs as they are now, or None if it is not wanted yet.
 
-    def __init__(self, folder: Path) -> None:
+    `value` may be an old one. `made_from` says which inputs it, or the `fault`, belongs to.
+    """
+
+    lane: Lane
+    make: Callable[[Wanted], Awaitable[T]]
+    value: T | None = None
+    fault: str = ""
+    warnings: list[str] = field(default_factory=list)
+    made_from: str | None = None
+    wants: str | None = None
+    turn: int = 0
+
+    @property
+    def is_current(self) -> bool:
+        return self.wants is not None and self.made_from == self.wants
+
+    @property
+    def current(self) -> T | None:
+        return self.value if self.is_current else None
+
+    @property
+    def error(self) -> str:
+        """It goes when its cause does."""
+        return self.fault if self.is_current else ""
+
+
+def _fingerprint(*inputs: object) -> str:
+    return hashlib.sha256(json.dumps(inputs, default=str).encode()).hexdigest()
+
+
+class Session:
+    """Only this process writes the record. `refusals` has the message of the user's last step, if it failed."""
+
+    def __init__(self, folder: Path, lane: Callable[[Path], Lane] = Lane) -> None:
         self.folder = folder
         self.settings = project.read_settings(folder)
-        self.sites = project.read_sites(folder)
         project.write_settings(folder, self.settings)
-        self.versions = Counter[str]()
-        self.inspection = Inspection()
-        self.mapped: Mapped | None = None
-        self.is_fine = False
-        self.relief: Overlay | None = None
-        self.spot: Spot | None = None
-        self.errors: dict[str, str] = {}
-        self.warnings: dict[str, list[str]] = {}
+        self.history = deque[tuple[str, Settings]](maxlen=_MOST_UNDONE)
+        self.refusals: dict[str, str] = {}
+        self.notice = ""
+        self.comparison_warnings: list[str] = []
         self.drawings: dict[str, bytes] = {}
-        self.quick, self.fine, self.training = (
-            Lane(folder, lambda: self.touch("progress")) for _ in range(3)
+        self.clicked: tuple[float, float] | None = None
+        self.data_key, self.is_compared = "", False
+        self.plan: Plan | None = None
+        self.quick, self.slow, self.training = (lane(folder) for _ in range(3))
+        self.reading: Derived[Inspection] = self._derived(
+            self.quick, "Reading the files", "inspect", lambda: [self.settings]
         )
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._requests = Counter[str]()
-        self._relief_of: object = None
+        self.coarse: Derived[Mapped] = self._derived(
+            self.quick, "Mapping", "cover", lambda: [self.plan, False]
+        )
+        self.fine: Derived[Mapped] = self._derived(
+            self.slow, "Mapping", "cover", lambda: [self.plan, True], _SETTLE_S
+        )
+        self.relief: Derived[Overlay | None] = self._derived(
+            self.slow, "Shading the ground", "relief", lambda: [self.plan]
+        )
+        self.links: Derived[list[dict[str, Any]]] = self._derived(
+            self.quick, "Linking the sites", "links", lambda: [self.plan]
+        )
+        self.spot: Derived[Spot] = self._derived(
+            self.quick, "Predicting", "probe", lambda: [self.plan, self.clicked]
+        )
+        self.tasks: set[asyncio.Task[None]] = set()
+        self._written: object = None
 
     def __enter__(self) -> Self:
-        self._discard_staging()
+        self.discard_staging()
+        for scratch in self.folder.glob(".pl-ml-*"):
+            shutil.rmtree(scratch, ignore_errors=True)
         self.quick.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        for lane in (self.quick, self.fine, self.training):
+        for lane in (self.quick, self.slow, self.training):
             lane.kill()
-        self._discard_staging()
+        self.discard_staging()
 
-    def touch(self, *topics: str) -> None:
-        self.versions.update(topics)
+    def discard_staging(self) -> None:
+        shutil.rmtree(self.folder / STAGING, ignore_errors=True)
+        (self.folder / f"{STAGING}.toml").unlink(missing_ok=True)
 
     def address_of(self, content: bytes, ending: str = ".png") -> str:
         key = hashlib.sha256(content).hexdigest()[:24] + ending
@@ -68,298 +126,156 @@ class Session:
             del self.drawings[old]
         return f"/drawn/{key}"
 
-    def _later(self, work: Coroutine[Any, Any, None]) -> None:
+    def later(self, work: Coroutine[Any, Any, None]) -> None:
         """The work outlives the tab that asked for it."""
-        self._tasks.add(task := asyncio.create_task(work))
-        task.add_done_callback(self._tasks.discard)
+        self.tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self.tasks.discard)
 
-    def _newest(self, kind: str) -> Any:
-        """A test of whether this is still the latest request of its kind."""
-        self._requests[kind] += 1
-        number = self._requests[kind]
-        return lambda: self._requests[kind] == number
+    # The record
 
     @contextmanager
     def reporting(self, topic: str) -> Iterator[None]:
-        """Bad input shows the command's message under this topic."""
-        self.errors.pop(topic, None)
-        self.touch("errors")
+        """Bad input shows its message under this topic, until the user's next step."""
+        self.refusals, self.notice = {}, ""
         try:
             yield
         except Stopped:
             pass
         except InputError as error:
-            self.errors[topic] = str(error)
-        self.touch("errors")
+            self.refusals = {topic: in_page_words(str(error))}
 
-    def _set(self, **changes: Any) -> None:
-        settings = self.settings.model_copy(update=changes)
+    def record(self, settings: Settings, step: str = "") -> None:
+        """A named `step` can be undone."""
+        if settings == self.settings:
+            return
         project.write_settings(self.folder, settings)
+        if step:
+            self.history.append((step, self.settings))
         self.settings = settings
-        self.touch("settings")
+        self.refresh()
 
-    def resume(self) -> None:
-        self._later(self._inspect(take_sites=not self.sites))
-
-    # The data
-
-    def describe(self, **changes: Any) -> None:
-        """Change how the files are read, or the terrain."""
+    def undo(self) -> None:
+        """The last comparison and calibration stay, as their files do. Their fingerprints tell if they hold."""
         with self.reporting("data"):
-            self._set(**changes)
-            self._later(self._inspect(take_sites=self.settings.sites_as_read))
-
-    async def _inspect(self, *, take_sites: bool) -> None:
-        with self.reporting("reading"):
-            found = await self.quick.run(
-                "Reading the files", "inspect", self.settings, wanted=self._newest("reading")
-            )
-            moved = found.points.shape != self.inspection.points.shape or (
-                take_sites and found.sites != self.sites
-            )
-            self.inspection = found
-            if take_sites and found.sites:
-                self._keep_sites(found.sites, as_read=True)
-            if moved and found.reach_km and not self.settings.radius_is_chosen:
-                self._set(radius_km=found.reach_km)
-            self.touch("data", *(["view"] if moved or not self.versions["view"] else []))
-            self.remap()
-            if found.fault:
-                raise InputError(found.fault)
-
-    async def store(self, name: str, kind: str, save: Any) -> str:
-        """Keep an upload, which `save` writes to a path."""
-        path = project.place_for(self.folder, name, kind)
-        with atomic_folder((self.folder / path).parent) as scratch:
-            await save(scratch / Path(path).name)
-        return path
-
-    async def take_table(self, name: str, kind: str, save: Any) -> None:
-        with self.reporting("data"):
-            path = await self.store(name, kind, save)
-            try:
-                await self.quick.run("Reading the file", "headers", path)
-            except InputError:
-                (self.folder / path).unlink()
-                raise
-            self._back_up_sites()
-            if kind == "sites":
-                self.describe(site_list=path, site_columns={}, sites_as_read=True)
-                return
-            if (
-                "simulated-town" in self.settings.log
-            ):  # The sample's sites and terrain belong to no other log.
-                self._set(
-                    radius_is_chosen=False,
-                    site_list="",
-                    files={},
-                    terrain="none",
-                    constants={},
-                    model="hata",
-                    sites_as_read=True,
+            if self.history:
+                earlier = self.history.pop()[1]
+                self.record(
+                    earlier.changed(comparison=self.settings.comparison, calibrated=self.settings.calibrated)
                 )
-            self.describe(log=path, name=Path(path).name, columns={})
 
-    async def take_terrain(self, name: str, layer: str, save: Any) -> None:
-        """A DEM may be many tiles, so its uploads gather in one folder."""
-        with self.reporting("data"):
-            path = await self.store(name, layer, save)
-            with (self.folder / path).open("rb") as file:
-                virtual = b"<VRTDataset" in file.read(4096)
-            if virtual:
-                (self.folder / path).unlink()
-                raise InputError(f"{Path(path).name} only names other files. Drop the tiles themselves.")
-            if layer == "dem":
-                tiles = self.settings.files.get("dem") or project.place_for(self.folder, "tiles", "dem")
-                if not (self.folder / tiles).is_dir():
-                    tiles = project.place_for(self.folder, "tiles", "dem")
-                    (self.folder / tiles).mkdir(parents=True)
-                (self.folder / path).replace(self.folder / tiles / Path(path).name)
-                path = tiles
-            self.describe(terrain="files", files={**self.settings.files, layer: path})
-
-    async def open_sample(self) -> None:
-        with self.reporting("data"):
-            town = await self.quick.run("Making the sample", "sample")
-            self._back_up_sites()
-            files = {
-                "log": f"{town}/drive.csv",
-                "site_list": f"{town}/sites.csv",
-                "files": {"dem": f"{town}/dem.tif"},
-            }
-            sample = project.Settings.model_validate(
-                {
-                    "name": "Simulated town",
-                    "constants": {"rx_height_m": 1.5},
-                    "terrain": "files",
-                    "radius_km": 2,
-                    "radius_is_chosen": True,
-                    "threshold_dbm": -90,
-                    **files,
-                }
-            )
-            self.describe(**dict(sample) | {"comparison": self.settings.comparison})
-
-    # The comparison
+    # What follows from it
 
     @property
-    def is_compared(self) -> bool:
-        """Whether the last comparison was of the data as it is now."""
-        done = self.settings.comparison
-        return done is not None and done.campaign == self.settings.campaign_text()
+    def inspection(self) -> Inspection:
+        return self.reading.current or Inspection()
 
-    def compare(self, *, every_model: bool) -> None:
-        if not self.training.doing:
-            self.training.doing = "Comparing"
-            self._later(self._compare(every_model))
+    @property
+    def sites(self) -> list[Site]:
+        """With only the values that were stated."""
+        return self.inspection.sites if self.settings.sites_as_read else self.settings.plan
 
-    async def _compare(self, every_model: bool) -> None:
-        with self.reporting("comparison"):
-            try:
-                found = await self.training.run("Comparing", "compare", self.settings, every_model, _STAGING)
-                self.warnings["comparison"] = self.training.warnings
-                with atomic_folder(self.folder) as scratch:
-                    for path in (self.folder / _STAGING).iterdir():
-                        path.replace(scratch / path.name)
-                self._set(comparison=found, model=TRAINED)
-                self.touch("comparison")
-                self.remap()
-            finally:
-                self.training.kill()
-                self._discard_staging()
+    @property
+    def today(self) -> list[Site]:
+        """The network that the plan is compared with."""
+        return self.inspection.sites if self.settings.today is None else self.settings.today
 
-    def _discard_staging(self) -> None:
-        for path in (self.folder / _STAGING, *self.folder.glob(".pl-ml-*")):
-            shutil.rmtree(path, ignore_errors=True)
-        (self.folder / f"{_STAGING}.toml").unlink(missing_ok=True)
+    @property
+    def uses_trained(self) -> bool:
+        return self.settings.model == TRAINED and self.settings.comparison is not None
 
-    # The sites
+    @property
+    def model_is_old(self) -> bool:
+        """Whether the map rests on a model that was trained on other data than the record's."""
+        return self.uses_trained and not self.is_compared
 
     @property
     def sites_are_fixed(self) -> bool:
-        done = self.settings.comparison
-        return self.settings.model == TRAINED and done is not None and done.located
+        return bool(self.uses_trained and self.settings.comparison and self.settings.comparison.located)
 
-    def _back_up_sites(self) -> None:
-        if not self.settings.sites_as_read and self.sites:
-            backup = self.folder / project.place_for(self.folder, project.SITES, "earlier-sites")
-            project.write_sites(backup.parent, self.sites)
+    @property
+    def radius_km(self) -> float:
+        reach_km = 0 if self.settings.radius_is_chosen else self.inspection.reach_km
+        return reach_km or self.settings.radius_km
 
-    def _keep_sites(self, sites: list[Site], *, as_read: bool = False) -> None:
-        project.write_sites(self.folder, sites)
-        self.sites = sites
-        self._set(sites_as_read=as_read)
-        self.touch("sites")
+    @property
+    def mapped(self) -> Mapped | None:
+        return self.fine.current or self.coarse.current
 
-    def add_site(self, lat: float, lon: float) -> None:
-        names = {site["tx_id"] for site in self.sites}
-        name = next(name for n in range(1, len(names) + 2) if (name := f"New site {n}") not in names)
-        like = {
-            key: self.sites[-1].get(key, usual) if self.sites else usual for key, usual in USUAL_SITE.items()
-        }
-        with self.reporting("sites"):
-            self._keep_sites([*self.sites, {"tx_id": name, "tx_lat": lat, "tx_lon": lon, **like}])
-            if len(self.sites) == 1:
-                self.touch("view")
-            self.remap()
+    def _derived(
+        self, lane: Lane, doing: str, task: str, arguments: Callable[[], list[Any]], wait_s: float = 0
+    ) -> Derived[Any]:
+        async def make(wanted: Wanted) -> Any:
+            await asyncio.sleep(wait_s)
+            return await lane.run(doing, task, *arguments(), wanted=wanted)
 
-    def change_site(self, name: str, changes: Site | None) -> None:
-        """None deletes the site, and a value of None one of its properties."""
-        with self.reporting("sites"):
-            if changes and any(site["tx_id"] == changes.get("tx_id") != name for site in self.sites):
-                raise InputError(f"there is a site {changes['tx_id']!r} already. Give this one another name.")
-            sites = []
-            for site in self.sites:
-                if site["tx_id"] != name:
-                    sites.append(site)
-                elif changes is not None:
-                    changed = site | changes
-                    sites.append({key: value for key, value in changed.items() if value is not None})
-            self._keep_sites(sites)
-            self.remap()
+        return Derived(lane, make)
 
-    def train_on_these_sites(self) -> None:
-        """For a site list with mistakes in it. Values that were only assumed are left out."""
-        path = project.place_for(self.folder, project.SITES, "corrected")
-        assumed = {key: USUAL_SITE[key] for key in self.inspection.assumed}
-        stated = [
-            {key: value for key, value in site.items() if assumed.get(key) != value} for site in self.sites
-        ]
-        # A dragged site has lost its ground height, and training would leave its readings out.
-        grounded = all("tx_ground_m" in site for site in stated)
-        for site in stated:
-            if not grounded:
-                site.pop("tx_ground_m", None)
-            if "tx_pattern" in site:
-                site["tx_pattern"] = f"../../{site['tx_pattern']}"
-        project.write_sites((self.folder / path).parent, stated)
-        self.describe(site_list=path, site_columns={}, sites_as_read=True)
+    def _want(self, result: Derived[Any], inputs: str | None) -> None:
+        if inputs == result.wants:
+            return
+        result.wants, result.turn = inputs, result.turn + 1
+        if result is self.fine:
+            result.lane.interrupt()
+        if inputs is not None and not result.is_current:
+            # Its files are about to be replaced, so going back to the old inputs must make them again.
+            result.made_from = None
+            self.later(self._make(result, result.turn))
 
-    # The map
-
-    def show(self, **changes: Any) -> None:
-        with self.reporting("data"):
-            self._set(**changes, **({"radius_is_chosen": True} if "radius_km" in changes else {}))
-        if changes.keys() != {"layer"}:
-            self.remap()
-
-    def remap(self) -> None:
-        self.is_fine = False
-        self.close_spot()
-        self.fine.interrupt()
-        self._later(self._map(self._newest("map")))
-
-    async def _map(self, wanted: Any) -> None:
-        settings, sites = self.settings, self.sites
-        with self.reporting("map"):
-            try:
-                if not sites and not self.sites_are_fixed:
-                    self.mapped = None
-                    return
-                self.mapped = await self.quick.run(
-                    "Mapping", "cover", settings, sites, wanted=wanted, fine=False
-                )
-                self.touch("map")
-                await asyncio.sleep(_SETTLE_S)
-                await self._shade(wanted)
-                self.mapped = await self.fine.run(
-                    "Mapping", "cover", settings, sites, wanted=wanted, fine=True
-                )
-                self.warnings["map"] = self.fine.warnings
-                self.is_fine = True
-            except InputError:
-                self.mapped = None
-                raise
-            finally:
-                self.touch("map")
-
-    async def _shade(self, wanted: Any) -> None:
-        key = (
-            self.settings.terrain_sources(),
-            self.settings.radius_km,
-            [(s["tx_lat"], s["tx_lon"]) for s in self.sites],
+    async def _make(self, result: Derived[Any], turn: int) -> None:
+        try:
+            result.value, result.fault = await result.make(lambda: result.turn == turn), ""
+        except Stopped:
+            return
+        except InputError as error:
+            result.value, result.fault = None, in_page_words(str(error))
+        result.made_from, result.warnings = (
+            result.wants,
+            [in_page_words(line) for line in result.lane.warnings],
         )
-        if key != self._relief_of and self.sites:
-            self.relief = None if not key[0] else self.relief
-            with suppress(InputError):  # The map itself says what is wrong.
-                self.relief = await self.fine.run(
-                    "Shading the ground", "relief", self.settings, self.sites, wanted=wanted
-                )
-            self._relief_of = key
-            self.touch("map")
+        self.refresh()
 
-    def close_spot(self) -> None:
-        self._newest("spot")
-        self.spot = None
-        self.errors.pop("spot", None)
-        self.touch("spot", "errors")
+    def _plan(self) -> Plan | None:
+        """Also writes the site lists, which the commands read."""
+        if not self.reading.is_current:
+            return None
+        settings = self.settings
+        sites = edits.filled(settings, self.sites)
+        today = edits.filled(settings, self.today)
+        today = [] if today == sites or self.sites_are_fixed else today
+        if (sites, today) != self._written:
+            project.write_sites(self.folder / project.SITES, sites)
+            if today:
+                project.write_sites(self.folder / project.TODAY, today)
+            else:
+                (self.folder / project.TODAY).unlink(missing_ok=True)
+            self._written = sites, today
+        if not sites and not self.sites_are_fixed:
+            return None
+        model = (
+            project.MODEL if self.uses_trained else "auto" if settings.model == TRAINED else settings.model
+        )
+        return Plan.of(settings, model, None if self.sites_are_fixed else sites, today, self.radius_km)
 
-    async def probe(self, lat: float, lon: float) -> None:
-        if self.sites or self.sites_are_fixed:
-            self.close_spot()
-            with self.reporting("spot"):
-                arguments = self.settings, self.sites, lat, lon
-                self.spot = await self.quick.run(
-                    "Predicting", "probe", *arguments, wanted=self._newest("spot")
-                )
-                self.touch("spot")
+    def refresh(self) -> None:
+        """Start making whatever is wanted and not current."""
+        settings = self.settings
+        self.data_key, self.is_compared = settings.data_key(self.folder), settings.is_compared(self.folder)
+        self._want(self.reading, self.data_key)
+        self.plan = plan = self._plan()
+        inputs = ground = None
+        if plan:
+            patterns = [site.get("tx_pattern", "") for site in (*(plan.sites or ()), *plan.today)]
+            model = project.MODEL if self.uses_trained else ""
+            files = project.digest(self.folder, [model, plan.targets, *patterns, *settings.files.values()])
+            inputs = _fingerprint(vars(plan), files)
+            masts = [(site["tx_lat"], site["tx_lon"]) for site in plan.sites or ()]
+            ground = (
+                _fingerprint(plan.terrain, plan.radius_km, masts, self.data_key)
+                if masts and plan.terrain
+                else None
+            )
+        self._want(self.coarse, inputs)
+        self._want(self.spot, _fingerprint(inputs, self.clicked) if inputs and self.clicked else None)
+        self._want(self.links, inputs if settings.show_links and not self.sites_are_fixed else None)
+        self._want(self.relief, ground if self.coarse.is_current else None)
+        self._want(self.fine, inputs if self.coarse.current else None)

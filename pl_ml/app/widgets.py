@@ -1,12 +1,12 @@
 """What the panels share. Labels and tables show text as it is; nothing here renders markup."""
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any
 
 from nicegui import events, ui
 
 from pl_ml.app.safety import MOST_UPLOAD_MB
-from pl_ml.app.session import Session
+from pl_ml.app.session import Derived, Session
 
 _POLL_S = 0.05
 _MOST_WARNINGS = 8
@@ -40,9 +40,12 @@ def note(text: str) -> ui.label:
     return ui.label(text).classes("note")
 
 
-def errors(session: Session, *topics: str) -> None:
+def errors(session: Session, *topics: str, of: Sequence[Derived[Any]] = ()) -> None:
+    """The refusal of the user's last step, if it was of these `topics`, and the faults of some results."""
+
     def messages() -> list[str]:
-        return list(dict.fromkeys(session.errors[topic] for topic in topics if topic in session.errors))
+        texts = [*(session.refusals.get(topic) for topic in topics), *(result.error for result in of)]
+        return list(dict.fromkeys(filter(None, texts)))
 
     live(
         messages,
@@ -86,18 +89,45 @@ def drop_zone(
 
 
 def number(
-    label: str, value: float | None, changed: Callable[[float | None], object], **limits: Any
+    label: str, recorded: Callable[[], float | None], changed: Callable[[float | None], object]
 ) -> ui.number:
-    """It reports a value when the user has finished typing it."""
-    field = ui.number(label, value=value, **limits).props("dense outlined").classes("w-full")
-    last = [value]
+    """A box that shows a value of the record, and reports a new one when the user has finished typing it.
+
+    It is never drawn again, since that would lose what is being typed into it.
+    """
+    field = ui.number(label, value=recorded()).props("dense outlined").classes("w-full")
 
     def finished() -> None:
-        if field.value != last[0]:
-            last[0] = field.value
+        if field.value != recorded():
             changed(field.value)
+            field.set_value(recorded())
 
+    on_change(recorded, lambda: field.set_value(recorded()))
     return field.on("blur", finished).on("keydown.enter", finished)
+
+
+def tick(label: str, recorded: Callable[[], bool], changed: Callable[[bool], object]) -> ui.checkbox:
+    box = ui.checkbox(label, value=recorded(), on_change=lambda e: e.value != recorded() and changed(e.value))
+    on_change(recorded, lambda: box.set_value(recorded()))
+    return box.props("dense")
+
+
+def small_button(label: str, pressed: Callable[[], object]) -> ui.button:
+    return ui.button(label, on_click=pressed).props("flat dense no-caps")
+
+
+def file_row(text: str, remove: Callable[[], object]) -> None:
+    with ui.row(wrap=False, align_items="center").classes("w-full justify-between"):
+        ui.label(text).classes("break-all")
+        small_button("Remove", remove)
+
+
+def old_model(session: Session) -> None:
+    """Shown wherever a number rests on the trained model."""
+    if session.model_is_old:
+        ui.label("Old model: it was trained before the data or the terrain changed. Compare again.").classes(
+            "warning"
+        )
 
 
 def choice(

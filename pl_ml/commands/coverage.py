@@ -25,6 +25,7 @@ from pl_ml.core.progress import track, without_repeats
 from pl_ml.coverage.checks import check_sites
 from pl_ml.coverage.grid import make_grid
 from pl_ml.coverage.job import Job
+from pl_ml.coverage.memory import remembered
 from pl_ml.coverage.summary import Coverage
 from pl_ml.coverage.tiles import map_tile
 from pl_ml.formats.routes import read_lines
@@ -51,6 +52,8 @@ def _paint(job: Job, store: TileStore, scheduler: str | None) -> None:
     missing = sorted((window for window in windows if not store.has(window)), key=job.effort, reverse=True)
     if len(missing) < len(windows):
         log.info("Resuming: %d of %d tiles are finished.", len(windows) - len(missing), len(windows))
+    if memory := remembered.get():
+        memory.begin(job)
     with cluster.workers(scheduler) as workers:
         workers.require(job.sites[0].campaign.terrain.raster_files)
         tiles = workers.map(map_tile, job, missing)

@@ -68,9 +68,9 @@ def _candidates(
             )
             with silence():
                 terrain = load_sites(probe, sources, Published("free-space", {})).campaign.terrain
-        data = high_points(terrain, lat, lon).assign(**_like(existing))
+        data = points = high_points(terrain, lat, lon).assign(**_like(existing))
         if existing:
-            log.info("The candidates are %d high points, with the existing sites' usual radio.", len(data))
+            log.info("The candidates are %d high points, with the existing sites' usual radio.", len(points))
         elif "tx_height_m" not in (sources.get("constants") or {}):
             raise InputError("the high points need masts. Give their height with --mast-height-m.")
     candidates = load_sites(data, sources, predictor, like=_like(existing), unnamed="candidate")

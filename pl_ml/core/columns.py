@@ -242,6 +242,8 @@ def labels(cells: pd.Series) -> pd.Series:
         str(int(v)) if isinstance(v, float) and v.is_integer() else str(v).replace("\xa0", " ").strip()
         for v in values
     ]
+    # A table that is written for a spreadsheet has an apostrophe before what that would run.
+    text = [label[1:] if label.startswith(("'=", "'+", "'-", "'@")) else label for label in text]
     return pd.Series(pd.array([*text, ""], dtype=str).take(codes), cells.index, name=cells.name)
 
 

@@ -10,6 +10,7 @@ from pl_ml.coverage.fast import CHECKED_PIXELS, interpolating
 from pl_ml.coverage.grid import Window
 from pl_ml.coverage.interference import sinr_db
 from pl_ml.coverage.job import Job
+from pl_ml.coverage.memory import remembered
 from pl_ml.coverage.reception import Reception, Served, receive, within
 from pl_ml.model.network import Places, Signals
 from pl_ml.model.output import chance_of
@@ -109,7 +110,10 @@ def map_tile(job: Job, window: Window) -> Tile:
     def exactly(cell: Ints, pixel: Ints) -> Signals:
         return job.cells.network.signals(cell, places, pixel, sight=job.has_sight)
 
-    predict = interpolating(exactly, window.shape, job.threshold_dbm) if job.fast else exactly
+    memory = remembered.get()
+    predict = memory.recalling(exactly, job, window) if memory else exactly
+    if job.fast:
+        predict = interpolating(predict, window.shape, job.threshold_dbm)
     near = _near(job, window, places)
     found = receive(job.cells, near, predict, km2, job.threshold_dbm, sum_channels=job.noise_dbm is not None)
 

@@ -7,16 +7,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pl_ml.commands.planner import comparing, mapping, reading
+from pl_ml.commands.planner import bundle, comparing, mapping, reading
 from pl_ml.core import progress
 from pl_ml.core.errors import InputError
 from pl_ml.core.processes import parent
 
-_TASKS: dict[str, Callable[..., Any]] = {
+TASKS: dict[str, Callable[..., Any]] = {
     task.__name__: task
     for task in (
-        *(reading.sample, reading.headers, reading.antenna, reading.inspect),
-        *(comparing.compare, mapping.cover, mapping.relief, mapping.probe),
+        *(reading.sample, reading.headers, reading.antenna, reading.addresses, reading.sites_of_log),
+        *(
+            reading.inspect,
+            reading.accepted,
+            bundle.pack,
+            bundle.unpack,
+            comparing.compare,
+            comparing.calibration,
+        ),
+        *(mapping.cover, mapping.relief, mapping.probe, mapping.links, mapping.propose),
     )
 }
 
@@ -78,7 +86,7 @@ def main() -> None:
         log.handlers = [reporter]
         progress.display.set(reporter)  # type: ignore[arg-type]
         try:
-            answer(("result", _TASKS[name](*arguments, **keywords)))
+            answer(("result", TASKS[name](*arguments, **keywords)))
         except _Stopped:
             answer(("stopped", None))
         except InputError as error:

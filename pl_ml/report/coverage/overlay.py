@@ -84,8 +84,10 @@ def layer_overlay(path: Path, threshold_dbm: float, site_names: Sequence[str]) -
         colours = palette((values - low) / (high - low))
         legend = scale_legend(title, layer.colours, (low, high))
     colours[..., 3] = np.isfinite(values)
-    if name == "rx_power":
-        colours[values < threshold_dbm] = (0.3, 0.3, 0.3, 0.2)
+    if name in ("rx_power", "best_server"):
+        with rasterio.open(path.with_stem("rx_power")) as file:
+            level_dbm = View(grid, 1, {name: file.read(1)}).layers_at(lat, lon)(name)
+        colours[level_dbm < threshold_dbm] = (0.3, 0.3, 0.3, 0.2)
         legend["note"] = "Grey is under the threshold"
     return Overlay(_png(colours), bounds, legend)
 
