@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from simulated import links, network, surface, world_loss_db
+from sklearn.exceptions import NotFittedError
 
 import pl_ml
 from pl_ml import learn
@@ -185,15 +186,9 @@ def test_train_says_which_effects_were_measured(world):
     assert "receiver's height" in usual
 
 
-def test_with_no_readings_auto_is_its_prior():
-    table = links(distance_km=[1.0, 1.0, 3.0], frequency_mhz=[900.0, 1800.0, 900.0])
-    loss_db, half_width_db, flags = learn.Auto().predict_interval(pl_ml.feature_table(table))
-    # Hata's suburb has 116.5, 122.3 and 133.3 dB.
-    assert loss_db == pytest.approx([116.5, 122.3, 133.3], abs=3.5)
-    assert loss_db[0] == pytest.approx(116.5, abs=0.5)
-    assert (half_width_db[1:] > half_width_db[0]).all()
-    assert 18 < half_width_db[0] < 28
-    assert flags["transmitter not in the training data"].all()
+def test_an_unfitted_auto_points_to_the_untrained_one():
+    with pytest.raises(NotFittedError, match=r'predict\("auto"'):
+        learn.Auto().predict_interval(pl_ml.feature_table(links(distance_km=[1.0])))
 
 
 @pytest.mark.parametrize(("frequency_mhz", "warned"), [(1900, False), (800, True)])

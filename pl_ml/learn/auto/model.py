@@ -51,7 +51,7 @@ class Auto(Physical, stored_as="auto-3"):
 
     With few readings it stays near the physics. With many, kriging, trees and the torch MLP add the
     detail. Far from the measurements it returns to the physics, and its interval widens. A new sector or band
-    inherits its mast's shadows. Before it is fitted, it predicts with the usual coefficients.
+    inherits its mast's shadows. With no readings, use `pl_ml.predict("auto", links)`.
 
     Args:
         baseline: The model to correct. None or `Tuned` starts from the usual physical coefficients.

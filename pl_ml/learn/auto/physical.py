@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 from pl_ml.core.arrays import Floats, Ints, sample_rows
 from pl_ml.core.blas import one_blas_thread
@@ -18,13 +19,13 @@ from pl_ml.learn.auto.cells import cells_of
 from pl_ml.learn.auto.design import Design, Rows
 from pl_ml.learn.auto.ground import common_coefficients
 from pl_ml.learn.auto.margins import Margins
-from pl_ml.learn.auto.physics import ANTENNA_PRIORS, DIFFRACTION, unmeasured
-from pl_ml.learn.auto.process import USUAL_VARIANCE_DB2, Estimate, Process
+from pl_ml.learn.auto.physics import ANTENNA_PRIORS, DIFFRACTION
+from pl_ml.learn.auto.process import Estimate, Process
 from pl_ml.learn.auto.summary import physics_notes
 from pl_ml.learn.auto.unheard import correct
 from pl_ml.learn.auto.validation import HeldOut, Validation
 from pl_ml.learn.base import Regressor
-from pl_ml.learn.intervals import NEW_TRANSMITTER, NORMAL, Prediction, WithInterval
+from pl_ml.learn.intervals import Prediction, WithInterval
 from pl_ml.learn.limits import Corrected, Limits, implied_rows
 from pl_ml.learn.places import Reach
 from pl_ml.learn.residual import POSITION
@@ -142,10 +143,7 @@ class Physical(WithInterval):
 
     def predict_interval(self, X: pd.DataFrame) -> Prediction:
         if not hasattr(self, "design_"):
-            loss_db, variance_db2 = unmeasured(X)
-            half_width_db = NORMAL * np.sqrt(variance_db2 + USUAL_VARIANCE_DB2)
-            loss_db -= np.asarray(X.get(ANTENNA_LOSS, 0))
-            return Prediction(loss_db, half_width_db, {NEW_TRANSMITTER: np.ones(len(X), bool)})
+            raise NotFittedError('Call fit first. With no readings, use pl_ml.predict("auto", links).')
         rows = self.design_.transform(X)
         nearest_m = self.reach_.distance_m(X, rows.match)
         estimate = self.process_.estimate(rows, shadowing=self._uses_process_shadowing)

@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.optimize import lsq_linear
 
 from pl_ml.core.arrays import Floats, Values
-from pl_ml.learn.auto.antenna import AIMS, antenna_terms
 
 
 class Prior(NamedTuple):
@@ -45,9 +44,6 @@ ANTENNA_PRIORS = {
     "usual_beam": Prior(0.4, 0.5),
 }
 _LOWEST_EFFECTIVE_M = 3.0
-# With no reading, the level is Hata's for a suburb: 116.5 dB over 1 km at 900 MHz, from 30 m to 1.5 m.
-# His city is 10 dB above that, and his open country 19 dB below.
-_UNMEASURED_LEVEL = Prior(62.1, 10)
 
 
 def path_terms(X: pd.DataFrame, nearest: float, middle: float, furthest: float) -> dict[str, Values]:
@@ -67,19 +63,6 @@ def path_terms(X: pd.DataFrame, nearest: float, middle: float, furthest: float) 
     return terms | {
         name: X[name].to_numpy() for name in PRIORS if name.endswith(("_db", "_dbm")) and name in X
     }
-
-
-def unmeasured(X: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The trend in dB with every coefficient at its usual value, and its variance in dB²."""
-    priors = PRIORS | ANTENNA_PRIORS | {"level": _UNMEASURED_LEVEL}
-    terms = path_terms(X, -1, 0, 2) | antenna_terms(X, AIMS, 1)[0]
-    # The level is stated for Hata's usual link, so the other coefficients are in doubt only away from it.
-    usual_link = {"frequency": 900, "tx_height": 30, "effective_height": 30, "rx_height": 1.5}
-    loss_db, variance_db2 = np.zeros((2, len(X)))
-    for name in sorted(terms.keys() - {"usual_power_dbm"}):
-        loss_db += priors[name].usual * terms[name]
-        variance_db2 += (priors[name].spread * (terms[name] - np.log10(usual_link.get(name, 1)))) ** 2
-    return loss_db, variance_db2
 
 
 def likeliest(terms: Floats, target: Floats, priors: Floats) -> tuple[Floats, Floats]:

@@ -26,7 +26,6 @@ from pl_ml.learn.transmitters import USUAL_OWN_PART
 OFFSET_DB = 3.5
 # The usual deviations of what no other reading shares: of one reading, and of a whole cell.
 READING_DB, _CELL_DB = 3.5, 1.5
-USUAL_VARIANCE_DB2 = sum(db**2 for db in (*kernel.USUAL_DB.values(), OFFSET_DB, READING_DB, _CELL_DB))
 # The deviations are log-normal about their usual values: each on its own, and all together.
 _OWN_SPREAD, _COMMON_SPREAD = 0.45, 0.7
 # The uncertainty is computed from this many cells. More would change it little, and slow a map.
