@@ -52,7 +52,7 @@ class Fitted:
 
 # From the eleven campaigns of docs/accuracy.md, as is half the interval of `auto` trained on 40 readings.
 FITTED = Fitted(usual_cover_m=11.0, shared_db=15.6, scatter_db=10.7)
-_SURVEYED_HALF_WIDTH_DB = 14
+_SURVEYED_HALF_WIDTH_DB = 12
 
 
 def _within_first_km(distance_km: Floats) -> Floats:
@@ -60,26 +60,21 @@ def _within_first_km(distance_km: Floats) -> Floats:
     return np.interp(np.log10(distance_km), [-3, 0], [0, 1])
 
 
-def _smooth_earth_db(distance_km: Floats, frequency_mhz: Floats, tx_m: Floats, rx_m: Floats) -> Floats:
-    """P.1812 over level ground, of which it needs only the two horizons."""
-    length_m = 1000 * distance_km
+def _smooth_earth_db(X: pd.DataFrame) -> Floats:
+    """P.1812's loss over level ground, of which it needs only the two horizons. Each hill is part of its mast."""
+    length_m = 1000 * X.distance_km.to_numpy(float)
+    tx_m, rx_m = ((X[f"{end}_height_m"] + X[f"{end}_hill_m"]).to_numpy(float) for end in ("tx", "rx"))
     horizons_m = np.sqrt(2 * STANDARD_K * EARTH_RADIUS_M * np.array([tx_m, rx_m]))
     tx_horizon_m, rx_horizon_m = np.minimum(horizons_m, 0.49 * length_m)
     samples_m = np.column_stack([0 * length_m, tx_horizon_m, length_m - rx_horizon_m, length_m]).ravel()
-    level = Profiles(4 * np.arange(len(length_m) + 1), samples_m, 0 * samples_m, 0 * samples_m)
-    return p1812(level, frequency_mhz, tx_m, rx_m)["loss_db"]
+    level = Profiles(4 * np.arange(len(X) + 1), samples_m, 0 * samples_m, 0 * samples_m)
+    return p1812(level, X.frequency_mhz.to_numpy(float), tx_m, rx_m)["loss_db"]
 
 
-def _ground_db(X: pd.DataFrame, free_db: Floats) -> Floats:
-    """The loss above free space by P.1812, or with no profile by ITM over its usual hills."""
+def _usual_hills_db(X: pd.DataFrame) -> Floats:
+    """ITM's loss above free space in area mode, for a path whose profile is unknown."""
     distance_km = X.distance_km.to_numpy(float)
     frequency_mhz, tx_m, rx_m = (X[name].to_numpy(float) for name in RADIO)
-    if "p1812_loss_db" in X:
-        # P.1812 lets one sharp hill gain up to 15 dB on a smooth earth. A plan should not count on that.
-        smooth_db = _smooth_earth_db(
-            distance_km, frequency_mhz, tx_m + X.tx_hill_m.to_numpy(), rx_m + X.rx_hill_m.to_numpy()
-        )
-        return np.maximum(np.maximum(X.p1812_loss_db.to_numpy(), smooth_db) - free_db, 0)
     itm_km = np.maximum(distance_km, 1)
     excess_db = itm_area(itm_km, frequency_mhz, tx_m, rx_m) - free_space(itm_km, frequency_mhz)
     return np.maximum(excess_db, 0) * _within_first_km(distance_km)
@@ -106,10 +101,22 @@ def _clutter_db(X: pd.DataFrame, environment: Environment | None, usual_cover_m:
     return clutter_db * _within_first_km(distance_km)
 
 
-def blend(X: pd.DataFrame, environment: Environment | None, fitted: Fitted = FITTED) -> tuple[Floats, Floats]:
-    """The loss and half its 90% interval, in dB, for the table of `Untrained.features`."""
+def blend(
+    X: pd.DataFrame, environment: Environment | None, fitted: Fitted = FITTED, *, bare: bool = True
+) -> tuple[Floats, Floats]:
+    """The loss and half its 90% interval, in dB, for the table of `Untrained.features`.
+
+    Unless the profiles are `bare`, P.1812 has counted their roofs and trees, and Hata's are not added again.
+    """
     free_db = FORMULAS["free-space"].loss_db(X, {})
-    excess_db = np.hypot(_ground_db(X, free_db), _clutter_db(X, environment, fitted.usual_cover_m))
+    clutter_db = _clutter_db(X, environment, fitted.usual_cover_m)
+    if "p1812_loss_db" in X:
+        # P.1812 lets one sharp hill gain up to 15 dB on a smooth earth. A plan should not count on that.
+        smooth_db = np.maximum(_smooth_earth_db(X) - free_db, 0)
+        path_db = np.maximum(X.p1812_loss_db.to_numpy(float) - free_db, smooth_db)
+        excess_db = np.maximum(np.hypot(path_db if bare else smooth_db, clutter_db), path_db)
+    else:
+        excess_db = np.hypot(_usual_hills_db(X), clutter_db)
     full_db = np.hypot(fitted.shared_db, fitted.scatter_db)
     std_db = np.interp(excess_db, [0, _OBSTRUCTED_DB], [_CLEAR_STD_DB, full_db])
     return free_db + excess_db, HALF_WIDTH_SIGMAS * std_db
@@ -146,7 +153,8 @@ class Untrained(Published):
         features = self.features(campaign)
         if (X := features.values).empty:
             return Forecast(features, np.empty(0), {}, np.empty(0))
-        loss_db, half_width_db = blend(X, self.parameters.get("environment"))
+        bare = not (campaign.terrain.adds_buildings or campaign.terrain.adds_cover_heights)
+        loss_db, half_width_db = blend(X, self.parameters.get("environment"), bare=bare)
         flags = FORMULAS["free-space"].flags(X, {})
         flags["frequency_mhz outside auto's range (30 to 6000)"] = ~X.frequency_mhz.between(
             30, 6000

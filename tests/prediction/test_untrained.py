@@ -70,7 +70,7 @@ def test_a_hill_in_the_way_never_helps(at):
 
 def test_clear_hilltops_are_near_free_space_with_a_narrower_interval():
     table = grid(tx_height_m=[2], rx_height_m=[2], distance_km=[20, 20])
-    tops, plain = predict(table, [400 * hill(0, 0.1) + 80 * hill(1, 0.05), 0 * ALONG]).itertuples()
+    tops, plain = predict(table, [400 * hill(0, 0.04) + 80 * hill(1, 0.03), 0 * ALONG]).itertuples()
     assert tops.predicted_path_loss_db == pytest.approx(free_space(20, 900), abs=3)
     assert plain.predicted_path_loss_db > tops.predicted_path_loss_db + 30
     assert (
@@ -102,6 +102,15 @@ def test_land_cover_sets_the_environment_unless_it_is_stated():
     grass, town = 30, 50
     assert covered_db(town) > covered_db(grass) + 10
     assert covered_db(town) == pytest.approx(covered_db(grass, environment="urban"))
+
+
+def test_clutter_that_p1812_has_counted_is_not_counted_again():
+    terrain = {"dem": COVERED / "dem.tif", "clutter": COVERED / "worldcover.tif"}
+    both_db, hata_db, p1812_db = (
+        pl_ml.predict(name, COVERED / "links.csv", **given).predicted_path_loss_db.item()
+        for name, given in [("auto", terrain), ("hata", {}), ("p1812", terrain)]
+    )
+    assert p1812_db - 0.01 < both_db < max(hata_db, p1812_db) + 2
 
 
 def test_it_says_once_that_the_interval_is_wide(caplog):
