@@ -89,4 +89,4 @@ def corrected(sites: pd.DataFrame, proposals: pd.DataFrame, crs: str) -> pd.Data
                 changes[name] = pd.Series(values.round(1), moved.index)
     for name in changes.columns.intersection(list(sites)):
         sites[name] = changes[name].fillna(sites[name])
-    return sites
+    return sites[list(dict.fromkeys(["tx_id", *(name for name in STANDARD if name in sites), *sites]))]
