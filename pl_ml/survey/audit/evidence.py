@@ -107,7 +107,7 @@ class Evidence:
         Both suffer the same shadowing on the way to one spot, so their difference is that of their patterns alone.
         """
         spots, own, others = np.intersect1d(self._spots, other._spots, return_indices=True)
-        difference_db = self._spots_db[own] - other._spots_db[others]
+        difference_db: Floats = self._spots_db[own] - other._spots_db[others]
         east_m, north_m = (self._spots_m[spots] - mast_m).T
         direction = np.round(np.degrees(np.arctan2(east_m, north_m)) / AZIMUTHS_DEG[1]).astype(int) % len(
             AZIMUTHS_DEG
