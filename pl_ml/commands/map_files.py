@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pl_ml.commands.map_options import PICTURES, MapOptions
@@ -18,7 +17,6 @@ from pl_ml.coverage.areas import Areas
 from pl_ml.coverage.job import Job
 from pl_ml.coverage.layers import View, empty_views, is_layer
 from pl_ml.coverage.summary import Coverage, summarise
-from pl_ml.formats.routes.lines import Line
 from pl_ml.formats.writing import write_table
 from pl_ml.model.routes import route_points
 from pl_ml.report.coverage.geotiffs import geotiffs
@@ -47,30 +45,14 @@ def _drop_outdated(out: Path, names: list[str]) -> None:
         (out / name).unlink(missing_ok=True)
 
 
-def _suggest(
-    views: Sequence[View], threshold_dbm: float, count: int, lines: list[Line] | None
-) -> pd.DataFrame:
-    """The groups of sites take turns, in proportion to their mapped ground."""
+def _suggest(job: Job, views: Sequence[View], options: MapOptions) -> pd.DataFrame:
     from pl_ml.coverage.suggest import suggest_places
 
     roads = None
-    if lines:
-        points = pd.concat(route_points(lines, min(views[0].grid.middle_steps_m)))
+    if options.roads:
+        points = pd.concat(route_points(options.roads, min(views[0].grid.middle_steps_m)))
         roads = points[["rx_lat", "rx_lon"]].to_numpy().T
-    pixels = np.array([np.isfinite(view.layers["rx_power"]).sum() * view.step**2 for view in views])
-    claims = pixels[:, None] / (np.arange(count) + 0.5)
-    turns = np.argsort(-claims, axis=None, kind="stable")[:count] // count
-    parts = []
-    for group in np.unique(turns):
-        ranks = np.flatnonzero(turns == group)
-        places = suggest_places(views[group], threshold_dbm, len(ranks), roads)
-        parts.append(places.set_axis(ranks[: len(places)]))
-    table = pd.concat(parts).sort_index(ignore_index=True)
-    if len(table) < count:
-        log.warning(
-            "Only %d separate places can be suggested%s.", len(table), " on these roads" * bool(lines)
-        )
-    return table.assign(rank=table.index + 1)
+    return suggest_places(views, options.suggest, roads, job.targets)
 
 
 def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats, folder: Path) -> Coverage:
@@ -93,9 +75,7 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
             log.warning("%s paths from a site to a pixel: %s.", f"{count:,}", reason)
         result = summarise(job, areas)
         if options.suggest:
-            result = replace(
-                result, suggestions=_suggest(views, job.threshold_dbm, options.suggest, options.roads)
-            )
+            result = replace(result, suggestions=_suggest(job, views, options))
         for name, table in result.tables().items():
             write_table(table.round(6), scratch / f"{name}.csv")
         if pictures:

@@ -1,62 +1,103 @@
-"""Where a new measurement would tell the most."""
+"""Where new readings are expected to lower the error the most."""
+
+import logging
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter
-from scipy.special import ndtr
+from scipy.spatial.distance import cdist
 
 from pl_ml.core.arrays import Floats
-from pl_ml.core.geodesy import wrap_deg
+from pl_ml.core.geodesy import EARTH_RADIUS_M, wrap_deg
 from pl_ml.coverage.layers import View
-from pl_ml.model.output import HALF_WIDTH_SIGMAS
+from pl_ml.model.targets import Targets
 
-# A formula has no interval, so its error is taken as usual shadowing everywhere.
-_USUAL_SIGMA_DB = 8.0
-_SIDE = 500
+log = logging.getLogger(__name__)
+
+# Shares of the error's variance: an offset that the whole area has, a wrong slope with the loss, shadowing that
+# neighbours have in common, and what a reading has alone.
+_OFFSET, _SLOPE, _SHADOWING, _OWN = 0.3, 0.1, 0.3, 0.3
+_MOST_PLACES = 1200
+_SHOWN = {
+    "rx_power": "predicted_rx_power_dbm",
+    "interval_width": "interval_width_db",
+    "probability": "probability",
+}
 
 
-def suggest_places(view: View, threshold_dbm: float, count: int, roads: Floats | None = None) -> pd.DataFrame:
-    """Where the variance is large over much ground, weighted double where the probability of coverage is one half.
+def _mapped(view: View, lat: Floats, lon: Floats, weight: Floats | float = 1.0) -> pd.DataFrame:
+    """Those of the places that have a prediction, with the map's values there."""
+    read = view.layers_at(lat, lon)
+    values = {title: read(name).astype(float) for name, title in _SHOWN.items() if name in view.layers}
+    table = pd.DataFrame({"rx_lat": lat, "rx_lon": wrap_deg(lon), **values, "weight": weight})
+    return table[np.isfinite(table.predicted_rx_power_dbm) & (table.weight > 0)]
 
-    No two are nearer than half the spacing that `count` evenly spread places would have. `roads` has the
-    latitudes and longitudes of the places that can be reached, if not all can.
-    """
-    step = -(-max(view.grid.width, view.grid.height) // _SIDE)
-    grid = view.grid.thinned(step)
-    layers = {name: values[::step, ::step] for name, values in view.layers.items()}
-    level_dbm = layers["rx_power"]
-    wide_m, tall_m = grid.middle_steps_m
-    sigma_db = (
-        layers["interval_width"] / 2 / HALF_WIDTH_SIGMAS if "interval_width" in layers else _USUAL_SIGMA_DB
-    )
-    chance = ndtr((level_dbm - threshold_dbm) / (sigma_db + 1e-6))
-    mapped = np.isfinite(level_dbm)
-    apart_m = np.sqrt(mapped.sum() * wide_m * tall_m / count) / 2
-    variance = np.nan_to_num(sigma_db**2 * (1 + 4 * chance * (1 - chance)))
-    worth = gaussian_filter(variance, (apart_m / 4 / tall_m, apart_m / 4 / wide_m), mode="constant") * mapped
-    column, row = grid.whole.centres
-    lat, lon = grid.places(column, row)
-    if roads is not None:
-        across, down = grid.pixels(roads[0], roads[1])
-        held = grid.holds(across, down)
-        pixels = down[held].astype(int), across[held].astype(int)
-        lat[pixels], lon[pixels] = roads[:, held]
-        reachable = np.zeros_like(mapped)
-        reachable[pixels] = True
-        worth *= reachable
+
+def _area(view: View) -> pd.DataFrame:
+    """An even lattice of the mapped pixels, each weighted by the ground that it stands for in m²."""
+    row, column = np.nonzero(np.isfinite(view.layers["rx_power"]))
+    step = int(np.sqrt(len(row) / _MOST_PLACES)) + 1
+    kept = (row % step == row[:1] % step) & (column % step == column[:1] % step)
+    lat, lon = view.grid.places(column[kept] + 0.5, row[kept] + 0.5)
+    return _mapped(view, lat, lon, step**2 * float(np.prod(view.grid.middle_steps_m)))
+
+
+def _thinned(places: pd.DataFrame) -> pd.DataFrame:
+    """Few enough for a dense covariance. Every so much of the summed weight keeps a place."""
+    if len(places) <= _MOST_PLACES:
+        return places
+    # Shuffled, so that the places kept from a lattice do not fall in stripes.
+    places = places.sample(frac=1, random_state=0)
+    marks = (np.arange(_MOST_PLACES) + 0.5) / _MOST_PLACES * places.weight.sum()
+    rows, weight = np.unique(places.weight.cumsum().searchsorted(marks), return_counts=True)
+    return places.iloc[rows].assign(weight=weight)
+
+
+def _greedy(wanted: pd.DataFrame, reachable: pd.DataFrame, count: int, range_m: float) -> list[int]:
+    """Each next reading is the one that takes most from the weighted variance at the `wanted` places."""
+    places = pd.concat([wanted, reachable])
+    lat, lon = np.radians(places[["rx_lat", "rx_lon"]].to_numpy().T)
+    xyz_m = EARTH_RADIUS_M * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    goals, choices = slice(len(wanted)), slice(len(wanted), None)
+    # The level's rank stands for the loss, so that the few strong pixels under a mast do not claim the slope.
+    level = np.sqrt(12) * (places.predicted_rx_power_dbm.rank(pct=True).to_numpy() - 0.5)
+    width_db = np.asarray(places.get("interval_width_db", np.ones(len(places)))) + 1e-6
+    covariance = _SHADOWING * np.exp(-cdist(xyz_m, xyz_m[choices]) / range_m)
+    covariance += _OFFSET + _SLOPE * np.outer(level, level[choices])
+    covariance *= np.outer(width_db, width_db[choices])
     picks = list[int]()
-    while len(picks) < count and worth.max() > 0:
-        picks.append(int(worth.argmax()))
-        east_m = wide_m * (column - column.flat[picks[-1]])
-        away = np.hypot(east_m, tall_m * (row - row.flat[picks[-1]])) / apart_m
-        worth *= (away >= 1) * (1 - np.exp(-(away**2) / 2))
-    lat, lon = lat.take(picks), lon.take(picks)
-    table = pd.DataFrame({"rank": np.arange(len(picks)) + 1, "rx_lat": lat, "rx_lon": wrap_deg(lon)})
-    shown = {
-        "rx_power": "predicted_rx_power_dbm",
-        "interval_width": "interval_width_db",
-        "probability": "probability",
-    }
-    return table.assign(
-        **{title: layers[name].take(picks).astype(float) for name, title in shown.items() if name in layers}
-    )
+    for _ in range(min(count, len(reachable))):
+        reading = covariance[choices].diagonal() + _OWN * width_db[choices] ** 2
+        fall = wanted.weight.to_numpy() @ covariance[goals] ** 2 / reading
+        fall[picks] = -1
+        picks.append(pick := int(fall.argmax()))
+        covariance -= np.outer(covariance[:, pick], covariance[choices, pick] / reading[pick])
+    return picks
+
+
+def suggest_places(
+    views: Sequence[View], count: int, roads: Floats | None = None, targets: Targets | None = None
+) -> pd.DataFrame:
+    """The `count` places whose readings would most lower the error over the map, or at the `targets`, best first.
+
+    `roads` has the latitudes and longitudes of the places that can be reached, if not all can.
+    """
+    wanted = reachable = pd.concat(map(_area, views))
+    # Shadowing has every scale. A few readings can follow only what is broad beside the map.
+    range_m = np.sqrt(wanted.weight.sum()) / 4
+    if targets:
+        where = targets.places.lat, targets.places.lon, targets.weights
+        if len(inside := pd.concat(_mapped(view, *where) for view in views)):
+            wanted, reachable = inside, pd.concat([_thinned(inside), reachable])
+        else:
+            log.warning("No target is on the map, so the places are suggested for its whole area.")
+    if roads is not None:
+        reachable = pd.concat(_mapped(view, *roads) for view in views)
+    reachable = _thinned(reachable.drop_duplicates(["rx_lat", "rx_lon"]).assign(weight=1.0))
+    picks = _greedy(_thinned(wanted), reachable, count, range_m)
+    if len(picks) < count:
+        on = "" if roads is None else " on these roads"
+        log.warning("Only %d separate places can be suggested%s.", len(picks), on)
+    table = reachable.iloc[picks].drop(columns="weight").reset_index(drop=True)
+    table.insert(0, "rank", table.index + 1)
+    return table
