@@ -58,7 +58,9 @@ def one_start(table: pd.DataFrame, seed: int, folder: Path) -> dict[str, float]:
             formats=["tif"],
             out=folder / "map",
         ).suggestions
-        rows = pd.unique(np.array([metres_from(reachable, p.rx_lat, p.rx_lon).argmin() for p in places.itertuples()]))
+        rows = pd.unique(
+            np.array([metres_from(reachable, p.rx_lat, p.rx_lon).argmin() for p in places.itertuples()])
+        )
         result[goal] = rmse_with_db(reachable.iloc[rows[:READINGS]])
     draws = [reachable.sample(READINGS, random_state=draw) for draw in range(RANDOM_DRAWS)]
     return result | {"random": np.mean([rmse_with_db(draw) for draw in draws])}
@@ -68,7 +70,9 @@ def main(starts: int, paths: list[Path]) -> None:
     logging.getLogger("pl_ml").setLevel(logging.ERROR)
     for path in paths:
         table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-        table = table.filter(regex="^[tr]x_|frequency_mhz|path_loss_db").drop(columns="rx_ground_m", errors="ignore")
+        table = table.filter(regex="^[tr]x_|frequency_mhz|path_loss_db").drop(
+            columns="rx_ground_m", errors="ignore"
+        )
         with tempfile.TemporaryDirectory() as folder:
             rmse_db = pd.DataFrame([one_start(table, seed, Path(folder)) for seed in range(starts)])
         gain_db = rmse_db[["area", "targets"]].sub(rmse_db.random, axis=0)

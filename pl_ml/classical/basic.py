@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.core.arrays import Floats, Values
 from pl_ml.core.parameters import Positive
 
@@ -48,6 +48,7 @@ def free_space(distance_km: Values, frequency_mhz: Values) -> Floats:
     "Martins (2006), eq. 3.1",
     fit={"exponent": (0, 10), "offset_db": (-200, 200)},
     always_fitted=True,
+    idle=[Idle(["offset_db"], lambda p: p.form != "floating", "Set form=floating")],
 )
 def log_distance(
     distance_km: Values,

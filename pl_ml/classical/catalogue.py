@@ -2,11 +2,12 @@
 
 import inspect
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import Any, Literal, TypeVar
+from types import SimpleNamespace
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,14 @@ _FROM_BUILDINGS = {
     "building_spacing_m": "path_spacing_m",
     "built_percent": "path_built_percent",
 }
+
+
+class Idle(NamedTuple):
+    """Parameters that have no effect `when` the others, which it reads as attributes, are so."""
+
+    names: Sequence[str]
+    when: Callable[[Any], object]
+    remedy: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ class Formula:
         from_terrain: Parameters that a terrain column sets, where it is above zero and the user has not.
         warnings: The meaning of each bit of a profile model's term "warnings".
         unless_set: What to tell the user when a parameter is left unset.
+        idle: Parameters that have no effect at some values of the others, and what else to set.
         steep: What becomes of a steep link. It is "flagged"; or the function's free-space term is lengthened to
             the "slant" range; or the function finds that range from the antennas' "heights", and the link is
             flagged only if the ground makes it steep; or it takes the whole geometry from the "profile".
@@ -64,6 +74,7 @@ class Formula:
     from_terrain: Mapping[str, str] = field(default_factory=dict)
     warnings: Mapping[int, str] = field(default_factory=dict)
     unless_set: Mapping[str, str] = field(default_factory=dict)
+    idle: Sequence[Idle] = ()
     steep: Literal["flagged", "slant", "heights", "profile"] = "flagged"
     reads_clutter: bool = False
     features: tuple[str, ...] = ()
@@ -156,8 +167,16 @@ class Formula:
             found[reason] = table[self.column("warnings", parameters)].to_numpy(int) & bit > 0
         return {reason: np.broadcast_to(rows, len(table)) for reason, rows in found.items()}
 
-    def notices(self, parameters: Collection[str]) -> list[str]:
-        return [text for name, text in self.unless_set.items() if name not in parameters]
+    def notices(self, parameters: Mapping[str, Any]) -> list[str]:
+        """What to tell a user who has set these parameters."""
+        defaults = {name: parameter.default for name, parameter in self.parameters.items()}
+        values = SimpleNamespace(**{**defaults, **parameters})
+        return [text for name, text in self.unless_set.items() if name not in parameters] + [
+            f"{name} has no effect. {idle.remedy}"
+            for idle in self.idle
+            for name in idle.names
+            if getattr(values, name) != defaults[name] and idle.when(values)
+        ]
 
 
 def _suffix(parameters: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pl_ml.classical.basic import NEAR_FIELD, free_space, wavelength_m
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.core.arrays import Bools, Floats, Values
 from pl_ml.core.geodesy import EARTH_RADIUS_M, STANDARD_K
 from pl_ml.core.parameters import NonNegative, NonNegatives, Positive, Positives
@@ -45,7 +45,19 @@ def plane_earth(distance_km: Values, tx_height_m: Values, rx_height_m: Values) -
     return 40 * np.log10(1000 * distance_km) - 20 * np.log10(tx_height_m * rx_height_m)
 
 
-@formula("two-ray", "Castro (2006), section 3.13", faults={**NEAR_FIELD, **_HORIZON}, steep="heights")
+@formula(
+    "two-ray",
+    "Castro (2006), section 3.13",
+    faults={**NEAR_FIELD, **_HORIZON},
+    steep="heights",
+    idle=[
+        Idle(
+            ["polarisation", "permittivity", "conductivity_s_m"],
+            lambda p: p.reflection is not None,
+            "Leave out reflection",
+        )
+    ],
+)
 def two_ray(
     distance_km: Values,
     frequency_mhz: Values,

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.core.arrays import Floats, Values
 from pl_ml.core.columns import ONE_BAND
 from pl_ml.core.parameters import NonNegative, NonNegatives, Positive
@@ -42,6 +42,11 @@ def band_decades(frequency_mhz: Values, reference_mhz: float) -> Floats:
     "spm",
     "Hata (1980), rewritten in metres with free coefficients",
     valid={"frequency_mhz": (150, 3500), "distance_km": (0.1, 20)},
+    idle=[
+        Idle(["reference_mhz"], lambda p: p.k1 is None, "Set k1 too"),
+        Idle(["k_frequency"], lambda p: None in (p.k1, p.reference_mhz), "Set both k1 and reference_mhz"),
+        Idle(["clutter_class"], lambda p: not p.clutter_db, "Set that class's clutter_db too"),
+    ],
     from_terrain={
         "ground_rise_m": "ground_rise_m",
         "diffraction_db": "deygout_db",

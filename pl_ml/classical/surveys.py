@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from pl_ml.classical.basic import free_space
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.core.arrays import Floats, Values
 from pl_ml.core.parameters import Percents, Positives, StreetAngle
 
@@ -21,6 +21,9 @@ _SUI = {"A": (4.6, 0.0075, 12.6, 10.8), "B": (4.0, 0.0065, 17.1, 10.8), "C": (3.
         "tx_height_m": (30, 120),
         "rx_height_m": (1, 3),
     },
+    idle=[
+        Idle(["street_width_m", "street_angle_deg"], lambda p: not p.use_streets, "Set use_streets=true too")
+    ],
 )
 def kitao_ichitsubo(
     distance_km: Values,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.core.arrays import Floats, Values
 from pl_ml.core.parameters import Positives
 
@@ -81,6 +81,7 @@ def tr38901_umi(
     "3gpp-rma",
     _SOURCE,
     steep="heights",
+    idle=[Idle(["street_width_m"], lambda p: p.line_of_sight, "Leave out line_of_sight")],
     valid={
         "frequency_mhz": (500, 30_000),
         "distance_km": (0.01, 10),

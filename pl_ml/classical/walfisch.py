@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from pl_ml.classical.bertoni import ROWS_FIT
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.core.arrays import Floats, Values
 from pl_ml.core.parameters import Positives, StreetAngle
 
@@ -23,6 +23,13 @@ from pl_ml.core.parameters import Positives, StreetAngle
         "receiver at or above the roofs": lambda rx_height_m, roof_height_m: rx_height_m >= roof_height_m
     },
     fit=ROWS_FIT,
+    idle=[
+        Idle(
+            ["roof_height_m", "building_spacing_m", "street_width_m", "street_angle_deg", "city"],
+            lambda p: p.line_of_sight,
+            "Leave out line_of_sight",
+        )
+    ],
 )
 def cost231_wi(
     distance_km: Values,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.classical.itu1812.combine import TERMS, Settings, run
 from pl_ml.classical.itu1812.path import COASTAL, INLAND, SEA
 from pl_ml.core.arrays import Floats, Values, each
@@ -28,6 +28,19 @@ _USUAL_LATITUDE_DEG = 49.0
         "rx_height_m": (1, 3000),
     },
     warnings={1: "latitude beyond p1812's 80°"},
+    idle=[
+        Idle(
+            ["location_percent"],
+            lambda p: not (p.location_std_db or (p.entry_loss_db and p.entry_std_db)),
+            "Set location_std_db too, such as 5.5. Outdoors it acts up to 10 m above the clutter",
+        ),
+        Idle(
+            ["location_std_db", "entry_std_db"],
+            lambda p: p.location_percent == 50,
+            "Set location_percent too, such as 90",
+        ),
+        Idle(["entry_std_db"], lambda p: not p.entry_loss_db, "Set entry_loss_db too"),
+    ],
 )
 def p1812(
     profiles: Profiles,

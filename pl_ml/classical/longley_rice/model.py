@@ -5,10 +5,10 @@ from typing import Annotated, Literal, get_args
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from pl_ml.classical.catalogue import formula
+from pl_ml.classical.catalogue import Idle, formula
 from pl_ml.classical.deviate import deviate
 from pl_ml.classical.longley_rice.combine import TERMS, WARNINGS, Ground, run_areas, run_profiles
-from pl_ml.classical.longley_rice.variability import ACCIDENTAL, MOBILE, SINGLE_MESSAGE, Quantile
+from pl_ml.classical.longley_rice.variability import ACCIDENTAL, BROADCAST, MOBILE, SINGLE_MESSAGE, Quantile
 from pl_ml.core.arrays import Floats, Values, each
 from pl_ml.core.parameters import NonNegatives, Positive
 from pl_ml.terrain.profiles import Profiles
@@ -47,6 +47,29 @@ _VALID = {
     "rx_height_m": (1, 1000),
 }
 _SITING_M = dict(zip(get_args(Siting), (0.0, 5.0, 10.0), strict=True))
+_IDLE = [
+    Idle(
+        ["location_percent"],
+        lambda p: p.variability_mode not in (BROADCAST, 20 + BROADCAST),
+        "Set variability_mode=3, the broadcast mode with location variability",
+    ),
+    Idle(
+        ["time_percent"],
+        lambda p: p.variability_mode % 10 == SINGLE_MESSAGE,
+        "For a single message, set situation_percent instead",
+    ),
+    # Without its own variability, the confidence is only that in the other percentages.
+    Idle(
+        ["situation_percent"],
+        lambda p: (
+            p.time_percent == 50
+            and (
+                p.variability_mode in (22, 31, 32, 33) or (p.variability_mode, p.location_percent) == (23, 50)
+            )
+        ),
+        "Take 20 from variability_mode",
+    ),
+]
 
 
 def _quantile(climate: str, variability_mode: int, *percents: float) -> Quantile:
@@ -60,7 +83,7 @@ def _quantile(climate: str, variability_mode: int, *percents: float) -> Quantile
     )
 
 
-@formula("itm", _SOURCE, valid=_VALID, warnings=WARNINGS)
+@formula("itm", _SOURCE, valid=_VALID, warnings=WARNINGS, idle=_IDLE)
 def itm(
     profiles: Profiles,
     frequency_mhz: Values,
@@ -121,7 +144,7 @@ def itm(
     return dict(zip(TERMS, values.T, strict=True))
 
 
-@formula("itm-area", _SOURCE, valid=_VALID, fit={"terrain_roughness_m": (1, 700)})
+@formula("itm-area", _SOURCE, valid=_VALID, fit={"terrain_roughness_m": (1, 700)}, idle=_IDLE)
 def itm_area(
     distance_km: Values,
     frequency_mhz: Values,
