@@ -91,7 +91,7 @@ def link(result: "LinkAnalysis", folder: Path | None) -> None:
     from pl_ml.report.link import CRITICAL_COLUMNS, describe
 
     say(f"{result.verdict}\n")
-    for title, line in describe(result.facts).items():
+    for title, line in describe(result).items():
         say(f"{title:<14} {line}")
     say()
     if len(points := result.critical_points):

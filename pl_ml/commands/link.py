@@ -1,26 +1,36 @@
 """`pl-ml link`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from pl_ml.campaign.config import Sources
 from pl_ml.campaign.links import has_patterns
 from pl_ml.campaign.loaded import Campaign
-from pl_ml.campaign.pipeline import load_campaign
+from pl_ml.campaign.pipeline import load_with_defaults
 from pl_ml.classical.catalogue import FORMULAS
-from pl_ml.commands.options import check_names
+from pl_ml.commands.models import model_files, resolve
 from pl_ml.core.columns import POSITIONS, name_columns
 from pl_ml.core.errors import InputError, unknown_name
 from pl_ml.core.files import PathLike
 from pl_ml.core.geodesy import STANDARD_K
+from pl_ml.core.parameters import check_keys
+from pl_ml.core.progress import silence
 from pl_ml.formats.tables import read_table
 from pl_ml.link.analysis import LinkAnalysis, LinkOptions, analyse_path
-from pl_ml.model.recipe import Recipe
-from pl_ml.model.unused import report_unused_in_link
+from pl_ml.link.losses import LinkModel
+from pl_ml.model import untrained
+from pl_ml.model.predictor import Predictor
+from pl_ml.model.published import Published
+from pl_ml.model.unused import report_unused_in_link, used_by_formula
 from pl_ml.terrain.profiles import ProfileTable
+
+if TYPE_CHECKING:
+    from pl_ml.model.trained import Model
 
 Place = tuple[float, float]
 
@@ -44,8 +54,43 @@ def _one_profile(
     return table, name, float(found.lookup(pd.Series([name])).distance_m[-1]) / 1000
 
 
+def _predictors(
+    models: "Sequence[Model | PathLike] | None", parameters: Mapping[str, Any]
+) -> dict[str, Predictor]:
+    """Each model by its name in the table, with those of the `parameters` that are its own."""
+    usual = ["auto", *(name for name, formula in FORMULAS.items() if not formula.always_fitted)]
+    known = {name: formula.parameters for name, formula in FORMULAS.items()} | {"auto": untrained.PARAMETERS}
+    predictors, families = dict[str, Predictor](), {}
+    for model in models or usual:
+        name = str(model) if isinstance(model, str | Path) else f"trained {model.name}"
+        family = name.removesuffix("-preset")
+        families[family] = known.get(family, {})
+        own = {
+            key: value
+            for key, value in parameters.items()
+            if key.removeprefix(f"{family}.").partition(".")[0] in families[family]
+        }
+        # A formula that is merely listed has its notices in the table.
+        with nullcontext() if models or own or name == "auto" else silence():
+            predictor = resolve(model, own)
+        if predictor.located:
+            raise InputError(
+                f"{name} was trained with no site list, so it cannot predict from --tx. Name another model."
+            )
+        if name in predictors and not isinstance(model, str | Path):
+            name += f" {len(predictors) + 1}"
+        predictors[name] = predictor
+    check_keys(parameters, families)
+    return predictors
+
+
 def _load(
-    tx: Place | None, rx: Place | None, link: str | None, frequency_mhz: float, sources: Sources
+    tx: Place | None,
+    rx: Place | None,
+    link: str | None,
+    frequency_mhz: float,
+    sources: Sources,
+    declared: Mapping[str, Any],
 ) -> Campaign:
     row: dict[str, Any] = {"frequency_mhz": frequency_mhz}
     if (tx is None) != (rx is None):
@@ -58,9 +103,7 @@ def _load(
         sources = {**sources, "profiles": table}
     elif not tx or sources.get("dem") is None:
         raise InputError("a link needs terrain. Give --tx, --rx and --dem, or a table with --profiles.")
-    campaign = load_campaign(pd.DataFrame([row]), **sources)
-    if has_patterns(campaign.links):
-        raise InputError("a link's antennas are taken to face each other. Give their gains, and no pattern.")
+    campaign = load_with_defaults(pd.DataFrame([row]), sources, declared, predicting=True)
     if campaign.links.problem.iloc[0]:
         raise InputError(f"the link has {campaign.links.problem.iloc[0]}. Give it as a number.")
     return campaign
@@ -81,12 +124,13 @@ def analyse_link(
     measured_dbm: float | None = None,
     sensitivity_dbm: float | None = None,
     fade_margin_db: float | None = None,
-    models: Sequence[str] | None = None,
+    margin_db: float | None = None,
+    models: "Sequence[Model | PathLike] | None" = None,
     parameters: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     **sources: Unpack[Sources],
 ) -> LinkAnalysis:
-    """Analyse one path: its clearance, diffraction, mast heights, budget, and each classical model's level.
+    """Analyse one path: its clearance, diffraction, mast heights, budget, and each model's level.
 
     The terrain comes from `dem` with both ends, or from `profiles`. Each antenna needs a height or an
     altitude.
@@ -106,7 +150,10 @@ def analyse_link(
         measured_dbm: The measured level in dBm, to compare the models with. Needs a link budget.
         sensitivity_dbm: The receiver's threshold in dBm, for the margin. Needs a link budget.
         fade_margin_db: A fade margin in dB, as from `pl_ml.fade_margin_db`.
-        models: Names of the classical models to list. Default: all that need no fitting.
+        margin_db: A wanted margin in dB, beyond any fade margin. It adds the height that reaches it at each end.
+        models: The models to list: each a `Model`, its file, its runs:/ or models:/ URI, or a name. The first
+            gives the headline loss, level and margin. Default: untrained "auto", then every classical model that
+            needs no fitting.
         parameters: Model parameters, keyed NAME for every model that has it, or MODEL.NAME for one.
         out: Folder for report.html, profile.png, profile.csv and models.csv. Default: none is written.
         **sources: Terrain, coordinate system, and the link budget in `constants`; see `load_campaign`.
@@ -126,27 +173,41 @@ def analyse_link(
         ... ).verdict
         'Blocked: at 2.00 km the terrain stands 20.2 m above the line of sight.'
     """
-    names = list(models or (name for name, formula in FORMULAS.items() if not formula.always_fitted))
-    check_names("classical model", names, FORMULAS)
-    recipe = Recipe("none", parameters=parameters or {})
-    recipe.check(names)
+    predictors = _predictors(models, parameters or {})
+    if margin_db is not None and not np.isfinite(margin_db):
+        raise InputError(f"--margin-db cannot be {margin_db}. Give a number, such as 10.")
     if not 0.1 <= k <= 1e6:
         raise InputError(f"k cannot be {k:g}. Give 0.1 or more; the standard atmosphere has 1.333.")
     if measured_dbm is not None:
         sources["constants"] = {**(sources.get("constants") or {}), "rx_power_dbm": measured_dbm}
-    campaign = _load(tx, rx, link, frequency_mhz, sources)
+    campaign = _load(tx, rx, link, frequency_mhz, sources, {})
+    # A model that was trained with patterns cannot do without them.
+    if has_patterns(campaign.links) and all(isinstance(each, Published) for each in predictors.values()):
+        raise InputError("a link's antennas are taken to face each other. Give their gains, and no pattern.")
+    listed = {}
+    for name, predictor in predictors.items():
+        own = (
+            _load(tx, rx, link, frequency_mhz, sources, predictor.declared)
+            if predictor.declared
+            else campaign
+        )
+        listed[name] = LinkModel(predictor, own, k, plane_m)
     if "tx_height_asl_m" in campaign.table and tx_altitude_m is None:
         tx_altitude_m = float(campaign.table.tx_height_asl_m.iloc[0])
     heights = (tx_height_m, rx_height_m, tx_altitude_m, rx_altitude_m)
-    options = LinkOptions(*heights, k, plane_m, sensitivity_dbm, fade_margin_db)
-    report_unused_in_link(
-        {name: recipe.used_layers(name, campaign.terrain) for name in names}, campaign.terrain
-    )
-    result = analyse_path(campaign, names, recipe, options)
+    options = LinkOptions(*heights, k, plane_m, sensitivity_dbm, fade_margin_db, margin_db)
+    used = {
+        name: used_by_formula(model.formula, model.parameters, campaign.terrain)
+        for name, model in listed.items()
+        if model.formula
+    }
+    report_unused_in_link(used, campaign.terrain)
+    result = analyse_path(listed, options)
     if out is not None:
         from pl_ml.report.link import write_link
 
         given = sources.get("profiles")
         inputs = [Path(given)] if isinstance(given, str | Path) else []
+        inputs += [file for model in models or () for file in model_files(model)]
         write_link(result, Path(out), [*campaign.files, *inputs])
     return result

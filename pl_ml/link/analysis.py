@@ -1,7 +1,8 @@
 """A link's geometry, clearance, budget, and the level that each model expects."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,20 @@ from pl_ml.campaign.budget import net_gain_db
 from pl_ml.campaign.links import LOWEST_M
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.classical.basic import free_space, wavelength_m
-from pl_ml.classical.catalogue import FORMULAS
 from pl_ml.classical.obstacles import CLEAR_SHARE, knife_edge, rounded_obstacle
 from pl_ml.classical.slant import slant_excess_db
 from pl_ml.core.columns import POSITIONS, require
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import GEOD
+from pl_ml.core.progress import silence
 from pl_ml.core.radio import field_over_power_db
 from pl_ml.features.obstacles import obstacle_terms
-from pl_ml.features.table import build_features
 from pl_ml.link.clearance import clearance_table, critical_points, needed_rise_m, with_places
-from pl_ml.model.output import check_fade_margin, join_flags
-from pl_ml.model.recipe import Recipe
+from pl_ml.link.losses import LinkModel
+from pl_ml.model.output import chance_of, check_fade_margin
 from pl_ml.terrain.profiles import Profiles
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,15 @@ class LinkAnalysis:
 
     Attributes:
         verdict: Whether the path is clear, obstructed or blocked, in a sentence.
-        facts: The link's figures, with their units in their names, such as `clearance_m`.
+        facts: The link's figures, with their units in their names, such as `clearance_m`. `path_loss_db`,
+            `rx_power_dbm`, the margins and `probability` are those of `model`. `tx_height_for_margin_m` and
+            `rx_height_for_margin_m` are infinite if no mast reaches the wanted margin.
         profile: A row for each sample of the path: ground, earth bulge, Fresnel radius and clearance in
             metres; `lat` and `lon` if the ends have positions; and `worst`, true at the least clearance.
         critical_points: The worst sample of each stretch with too little clearance, worst first.
-        models: A row for each model: its loss in dB, its level if there is a budget, and its flags.
+        models: A row for each model: its loss in dB, any 90% interval, its level if there is a budget, and its flags.
         credits: What the licences of any downloaded terrain ask to be shown with the result.
+        model: The model of the headline figures, which is the first row of `models`.
     """
 
     verdict: str
@@ -46,6 +51,7 @@ class LinkAnalysis:
     critical_points: pd.DataFrame = field(repr=False)
     models: pd.DataFrame = field(repr=False)
     credits: Sequence[str] = field(default=(), repr=False)
+    model: str = ""
 
 
 class LinkOptions(NamedTuple):
@@ -57,6 +63,7 @@ class LinkOptions(NamedTuple):
     plane_m: float | None
     sensitivity_dbm: float | None
     fade_margin_db: float | None
+    margin_db: float | None
 
 
 def _height_m(end: str, height_m: float | None, altitude_m: float | None, ground_m: float) -> float:
@@ -97,19 +104,30 @@ def _obstacle_facts(X: pd.DataFrame, k: float, profile: pd.DataFrame) -> dict[st
     return facts
 
 
-def _model_table(X: pd.DataFrame, names: Sequence[str], recipe: Recipe) -> pd.DataFrame:
+def _model_table(models: Mapping[str, LinkModel], tx_m: float, rx_m: float, blocked: bool) -> pd.DataFrame:
+    """The first model stays first. The others follow by loss, the valid ones before the rest."""
     rows = []
-    for name in names:
-        formula, parameters = FORMULAS[name], recipe.parameters_for(name)
-        flags = formula.flags(X, parameters)
-        if not (formula.needs_profile or formula.from_terrain):
-            flags["blind to the ground that blocks this path"] = X.ground_block_db.to_numpy() > 0
-        reasons = [join_flags(flags, 1)[0], *formula.notices(parameters)]
-        rows.append(
-            (name, float(formula.loss_db(X, parameters)[0]), not reasons[0], "; ".join(filter(None, reasons)))
+    for name, model in models.items():
+        formula, notices = model.formula, []
+        if formula:
+            # What the formulas leave unused has been said once for them all.
+            with silence():
+                row = model.predict(tx_m, rx_m).iloc[0]
+            notices = formula.notices(model.parameters)
+        else:
+            row = model.predict(tx_m, rx_m).iloc[0]
+        faults = [row["flags"]] if row["flags"] else []
+        if blocked and formula and not (formula.needs_profile or formula.from_terrain):
+            faults.append("blind to the ground that blocks this path")
+        losses_db = [row.get(f"predicted_{name}_db", np.nan) for name in ("path_loss", "low", "high")]
+        rows.append((name, *losses_db, not faults, "; ".join(faults + notices)))
+    table = pd.DataFrame(rows, columns=["model", "path_loss_db", "low_db", "high_db", "in_range", "flags"])
+    if np.isnan(table.path_loss_db[0]):
+        raise InputError(
+            f"{table.model[0]} has {table['flags'][0]}. Check the terrain, or name another model."
         )
-    table = pd.DataFrame(rows, columns=["model", "path_loss_db", "in_range", "flags"])
-    return table.sort_values(["in_range", "path_loss_db"], ascending=[False, True], ignore_index=True)
+    others = table[1:].sort_values(["in_range", "path_loss_db"], ascending=[False, True])
+    return pd.concat([table[:1], others], ignore_index=True).dropna(axis=1, how="all")
 
 
 def _add_levels(
@@ -127,15 +145,14 @@ def _add_levels(
     )
     levels = {"rx_power_dbm": facts["budget_dbm"] - models.path_loss_db}
     levels["field_dbuv_m"] = levels["rx_power_dbm"] + to_field_db
-    facts["rx_power_dbm"] = facts["budget_dbm"] - facts["free_space_db"] - facts["rounded_obstacle_db"]
     if sensitivity_dbm is not None:
         levels["margin_db"] = levels["rx_power_dbm"] - sensitivity_dbm
-        facts["margin_db"] = facts["rx_power_dbm"] - sensitivity_dbm
     if "rx_power_dbm" in row:
         facts["measured_dbm"] = row.rx_power_dbm
         levels["above_measured_db"] = levels["rx_power_dbm"] - row.rx_power_dbm
     for place, (name, values) in enumerate(levels.items(), start=2):
         models.insert(place, name, values)
+        facts[name] = values[0]
 
 
 def _add_fading(models: pd.DataFrame, facts: dict[str, float], margin_db: float) -> None:
@@ -146,6 +163,34 @@ def _add_fading(models: pd.DataFrame, facts: dict[str, float], margin_db: float)
             facts[f"available_{name}"] = facts[name] - margin_db
     name, sign = ("rx_power_dbm", -1) if "rx_power_dbm" in models else ("path_loss_db", 1)
     models.insert(models.columns.get_loc(name) + 1, f"available_{name}", models[name] + sign * margin_db)
+
+
+def _add_outlook(facts: dict[str, float], headline: LinkModel, wanted_db: float | None) -> None:
+    """The probability that the link closes, and the masts for a wanted margin: in its weaker direction, in a fade."""
+    margins_db = [facts[name] for name in ("margin_db", "uplink_margin_db") if name in facts]
+    if not margins_db:
+        if wanted_db is not None:
+            raise InputError(
+                "--margin-db is counted from the receiver's threshold. Give --sensitivity-dbm too."
+            )
+        return
+    spare_db = min(margins_db) - facts.get("fade_margin_db", 0)
+    if "high_db" in facts:
+        facts["probability"] = chance_of(
+            np.array(spare_db), np.array(facts["high_db"] - facts["path_loss_db"])
+        ).item()
+    if wanted_db is None:
+        return
+    facts["wanted_margin_db"] = wanted_db
+    most_loss_db = facts["path_loss_db"] + spare_db - wanted_db
+    for end in ("tx", "rx"):
+        with silence():
+            height_m, flags = headline.height_for(
+                most_loss_db, end, facts["tx_height_m"], facts["rx_height_m"]
+            )
+        facts[f"{end}_height_for_margin_m"] = height_m
+        if flags:
+            log.warning("The %s height of %g m for the margin is in doubt: %s.", end, height_m, flags)
 
 
 def _verdict(facts: Mapping[str, float]) -> str:
@@ -164,10 +209,10 @@ def _verdict(facts: Mapping[str, float]) -> str:
     return f"Blocked: at {where} the terrain stands {-facts['clearance_m']:.1f} m above the line of sight."
 
 
-def analyse_path(
-    campaign: Campaign, names: Sequence[str], recipe: Recipe, options: LinkOptions
-) -> LinkAnalysis:
-    """The campaign's one link, by the classical models of these `names`."""
+def analyse_path(models: Mapping[str, LinkModel], options: LinkOptions) -> LinkAnalysis:
+    """One link by each of the `models`. The first gives the headline."""
+    name, headline = next(iter(models.items()))
+    campaign = headline.campaign
     path: Profiles = campaign.terrain.profiles(campaign.links)
     campaign.terrain.report_filled()
     if path.has_void()[0]:
@@ -185,9 +230,7 @@ def analyse_path(
     profile = clearance_table(path, *altitudes_m, frequency_mhz, options.k)
     if "rx_lat" in links:
         profile = with_places(profile, *links[list(POSITIONS)].iloc[0])
-    builders = [builder for name in names for builder in FORMULAS[name].builders(recipe.parameters_for(name))]
-    X = build_features(replace(campaign, links=links), builders).values
-    X = X.assign(ground_rise_m=path.ground_m[-1] - path.ground_m[0])
+    X = links.assign(ground_rise_m=path.ground_m[-1] - path.ground_m[0])
     X = X.assign(
         **obstacle_terms(path, np.array([tx_m]), np.array([rx_m]), np.array([frequency_mhz]), options.k)
     )
@@ -203,21 +246,17 @@ def analyse_path(
     facts["rx_height_to_clear_m"] = max(rx_m + rises_m["rx"], 0)
     facts["both_rise_to_clear_m"] = max(rises_m["both"], 0)
 
-    if options.plane_m is not None:
-        if not options.plane_m < min(altitudes_m):
-            raise InputError(
-                f"--plane-m {options.plane_m:g} is not below both antennas; the lower is at {min(altitudes_m):.1f} m."
-            )
-        X = X.assign(
-            tx_height_m=altitudes_m[0] - options.plane_m,
-            rx_height_m=altitudes_m[1] - options.plane_m,
-            ground_rise_m=0.0,
-        ).drop(columns="tx_over_slope_m")
-    table = _model_table(X, names, recipe)
+    if options.plane_m is not None and not options.plane_m < min(altitudes_m):
+        raise InputError(
+            f"--plane-m {options.plane_m:g} is not below both antennas; the lower is at {min(altitudes_m):.1f} m."
+        )
+    table = _model_table(models, tx_m, rx_m, blocked=X.ground_block_db.item() > 0)
+    facts |= table.filter(["path_loss_db", "low_db", "high_db"]).iloc[0].dropna().to_dict()
     _add_levels(table, facts, campaign, options.sensitivity_dbm)
     if options.fade_margin_db is not None:
         _add_fading(table, facts, options.fade_margin_db)
-    facts = {name: float(value) for name, value in facts.items()}
+    _add_outlook(facts, headline, options.margin_db)
+    facts = {key: float(value) for key, value in facts.items()}
     return LinkAnalysis(
-        _verdict(facts), facts, profile, critical_points(profile), table, campaign.terrain.credits
+        _verdict(facts), facts, profile, critical_points(profile), table, campaign.terrain.credits, name
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from math import isinf
 from pathlib import Path
 
 import pandas as pd
@@ -11,10 +12,22 @@ from pl_ml.classical.obstacles import CLEAR_SHARE
 from pl_ml.core.files import atomic_folder, check_folder
 from pl_ml.formats.writing import write_table
 from pl_ml.link.analysis import LinkAnalysis
+from pl_ml.link.losses import TALLEST_MAST_M
 from pl_ml.report.pages import render
 from pl_ml.report.style import INK, PALETTE, Picture, draw
 
-_LINES = {
+_HEADLINE = {
+    "Path loss": "{path_loss_db:.1f} dB by {model}",
+    "90% interval": "{low_db:.1f} to {high_db:.1f} dB",
+    "Level": "{rx_power_dbm:.1f} dBm, from {budget_dbm:.2f} dBm before path loss",
+    "Measured": "{measured_dbm:.1f} dBm",
+    "Margin": "{margin_db:+.1f} dB over the sensitivity",
+    "Uplink margin": "{uplink_margin_db:+.1f} dB",
+    "Fade margin": "{fade_margin_db:.2f} dB",
+    "In a fade": "{available_rx_power_dbm:.1f} dBm or more at the availability",
+    "Margin left": "{available_margin_db:+.1f} dB over the sensitivity in that fade",
+}
+_GEOMETRY = {
     "Path": "{distance_km:.3f} km at {frequency_mhz:g} MHz, with k = {k:.3g}",
     "Bearings": "{tx_bearing_deg:.2f}° from the transmitter, {rx_bearing_deg:.2f}° from the receiver",
     "Transmitter": "{tx_height_m:.1f} m above ground, {tx_altitude_m:.1f} m above sea level",
@@ -25,7 +38,7 @@ _LINES = {
     ),
     "Its place": "{obstacle_lat:.5f}, {obstacle_lon:.5f}, with its top {obstacle_top_m:.1f} m above sea level",
     "Its crest": "radius {obstacle_radius_m:,.0f} m, α {alpha:.3f}",
-    "Losses": (
+    "Diffraction": (
         "free space {free_space_db:.1f} dB, plus {knife_edge_db:.1f} dB as a knife edge "
         "or {rounded_obstacle_db:.1f} dB as a rounded obstacle"
     ),
@@ -33,23 +46,42 @@ _LINES = {
         "transmitter at {tx_height_to_clear_m:.1f} m, or receiver at {rx_height_to_clear_m:.1f} m, "
         "or both {both_rise_to_clear_m:.1f} m higher"
     ),
-    "Budget": "{budget_dbm:.2f} dBm before path loss; {rx_power_dbm:.1f} dBm received over the rounded obstacle",
-    "Margin": "{margin_db:+.1f} dB over the sensitivity",
-    "Fade margin": "{fade_margin_db:.2f} dB",
-    "In a fade": "{available_rx_power_dbm:.1f} dBm or more at the availability",
-    "Margin left": "{available_margin_db:+.1f} dB over the sensitivity in that fade",
-    "Measured": "{measured_dbm:.1f} dBm",
 }
 CRITICAL_COLUMNS = ["distance_m", "ground_m", "bulge_m", "fresnel_m", "clearance_m", "clearance_ratio"]
 
 
-def describe(facts: Mapping[str, float]) -> dict[str, str]:
+def _filled(lines: Mapping[str, str], result: LinkAnalysis) -> dict[str, str]:
     """The lines that the known facts can fill."""
     return {
-        title: line.format(**facts)
-        for title, line in _LINES.items()
-        if line.split("{")[1].split(":")[0] in facts
+        title: line.format(**result.facts, model=result.model)
+        for title, line in lines.items()
+        if line.split("{")[1].split(":")[0] in result.facts
     }
+
+
+def _masts(facts: Mapping[str, float]) -> str:
+    heights_m = {"transmitter": facts["tx_height_for_margin_m"], "receiver": facts["rx_height_for_margin_m"]}
+    ways = [f"{end} at {height_m:.4g} m" for end, height_m in heights_m.items() if not isinf(height_m)]
+    useless = [end for end, height_m in heights_m.items() if isinf(height_m)]
+    none = f"no height up to {TALLEST_MAST_M} m at the {' or the '.join(useless)} alone reaches it"
+    return "; ".join(filter(None, [", or ".join(ways), none if useless else ""]))
+
+
+def describe(result: LinkAnalysis) -> dict[str, str]:
+    """The headline model's answer, and then the path's geometry."""
+    facts, first, lines = result.facts, result.models.iloc[0], _filled(_HEADLINE, result)
+    if "probability" in facts:
+        chance = min(max(facts["probability"], 0.01), 0.99)
+        bound = "" if chance == facts["probability"] else "over " if chance > 0.5 else "under "
+        ways = " both ways" * ("uplink_margin_db" in facts) + " in that fade" * ("fade_margin_db" in facts)
+        lines["Probability"] = f"{bound}{chance:.0%} that the link closes{ways}"
+    elif "margin_db" in facts:
+        lines["Probability"] = f"unknown: {result.model} has no interval, as auto and trained models have"
+    if "wanted_margin_db" in facts:
+        lines[f"For {facts['wanted_margin_db']:+g} dB"] = _masts(facts)
+    if not first.in_range:
+        lines["Caution"] = first["flags"]
+    return lines | _filled(_GEOMETRY, result)
 
 
 def profile_picture(result: LinkAnalysis, size: tuple[float, float] = (10, 4.8)) -> Picture:
@@ -112,7 +144,7 @@ def write_link(
         "page.html",
         heading="Link analysis",
         lead=result.verdict,
-        facts=describe(result.facts),
+        facts=describe(result),
         pictures=[picture],
         tables=tables,
         note=note,

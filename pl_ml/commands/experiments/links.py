@@ -27,6 +27,7 @@ class LinkStudy(Named):
     measured_dbm: float | None = None
     sensitivity_dbm: float | None = None
     fade_margin_db: float | None = None
+    margin_db: float | None = None
     models: OneOrMore[str] | None = None
     parameters: dict[str, Scalar] = {}
     constants: dict[str, Scalar] = {}
