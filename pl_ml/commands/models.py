@@ -1,13 +1,15 @@
 """The models by name, and opening one from what the user calls it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pl_ml.classical.catalogue import FORMULAS, describe_range
-from pl_ml.core.errors import InputError, unknown_name
+from pl_ml.classical.entry import BUILDINGS
+from pl_ml.core.errors import InputError, check_names, unknown_name
 from pl_ml.core.files import PathLike
 from pl_ml.model.predictor import Predictor
 from pl_ml.model.published import Published
@@ -17,7 +19,25 @@ if TYPE_CHECKING:
     from pl_ml.model.trained import Model
 
 
-def resolve(model: "Model | PathLike", parameters: Mapping[str, Any] | None) -> Predictor:
+def resolve(
+    model: "Model | PathLike", parameters: Mapping[str, Any] | None, indoor: str | None = None
+) -> Predictor:
+    """The model that a command names, with its receiver in a building of the kind `indoor`."""
+    predictor = _named(model, parameters)
+    if indoor is None:
+        return predictor
+    check_names("kind of building", [indoor], BUILDINGS)
+    if not isinstance(predictor, Published):
+        if predictor.located and "frequency_mhz" in predictor.located.assumed:
+            raise InputError(
+                "--indoor needs the frequency, which the model's log lacked. Train it with frequency_mhz."
+            )
+        return replace(predictor, indoor=indoor)
+    predictor.indoor = indoor
+    return predictor
+
+
+def _named(model: "Model | PathLike", parameters: Mapping[str, Any] | None) -> Predictor:
     """A model, its file, its MLflow URI, a formula's name, or "auto" for the blend that needs no training."""
     if model == "auto":
         return Untrained(parameters or {})
