@@ -19,6 +19,7 @@ import pl_ml
 from pl_ml.core.geodesy import length_and_bearing
 
 READINGS, SURVEY, REACHABLE, SCORED, RANDOM_DRAWS = 10, 30, 300, 1500, 3
+FIRST_SEED = 100  # The covariance was chosen on seeds below this, of Recife, Puebla and Covenant.
 
 
 def metres_from(rows: pd.DataFrame, lat: float, lon: float) -> np.ndarray:
@@ -74,7 +75,7 @@ def main(starts: int, paths: list[Path]) -> None:
             columns="rx_ground_m", errors="ignore"
         )
         with tempfile.TemporaryDirectory() as folder:
-            rmse_db = pd.DataFrame([one_start(table, seed, Path(folder)) for seed in range(starts)])
+            rmse_db = pd.DataFrame([one_start(table, FIRST_SEED + i, Path(folder)) for i in range(starts)])
         gain_db = rmse_db[["area", "targets"]].sub(rmse_db.random, axis=0)
         means = [f"{name} {value:.2f}" for name, value in rmse_db.mean().items()]
         gains = [f"{goal} - random {gain.mean():+.2f} ± {gain.sem():.2f}" for goal, gain in gain_db.items()]

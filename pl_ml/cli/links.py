@@ -29,6 +29,8 @@ End = Annotated[str | None, Option(metavar="LAT,LON", help="An end of the link; 
         metavar="A,B",
     ),
     flag("link", str, "Which profile, if the table holds several."),
+    o.RADIO,
+    o.INDOOR,
     *o.SOURCES,
     *o.FADING,
     without=("transmitters",),

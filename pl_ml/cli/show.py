@@ -88,7 +88,7 @@ def demo(results: "list[StudyResult]", out: Path, *, track: bool) -> None:
 
 
 def link(result: "LinkAnalysis", folder: Path | None) -> None:
-    from pl_ml.report.link import CRITICAL_COLUMNS, describe
+    from pl_ml.report.link import CRITICAL_COLUMNS, describe, shown_models
 
     say(f"{result.verdict}\n")
     for title, line in describe(result).items():
@@ -98,7 +98,7 @@ def link(result: "LinkAnalysis", folder: Path | None) -> None:
         say(f"Critical points: {len(points)}" + ("; the worst five" if len(points) > 5 else ""))
         frame(points[CRITICAL_COLUMNS].head(5))
     valid = result.models.in_range.map({True: "yes", False: "no"})
-    frame(result.models.drop(columns=["in_range", "flags"]).assign(valid=valid))
+    frame(shown_models(result).drop(columns="flags").assign(valid=valid))
     say(
         f"Report, with the plot and why models are not valid: {folder / 'report.html'}"
         if folder

@@ -55,7 +55,7 @@ def _one_profile(
 
 
 def _predictors(
-    models: "Sequence[Model | PathLike] | None", parameters: Mapping[str, Any]
+    models: "Sequence[Model | PathLike] | None", parameters: Mapping[str, Any], indoor: str | None
 ) -> dict[str, Predictor]:
     """Each model by its name in the table, with those of the `parameters` that are its own."""
     usual = ["auto", *(name for name, formula in FORMULAS.items() if not formula.always_fitted)]
@@ -72,7 +72,7 @@ def _predictors(
         }
         # A formula that is merely listed has its notices in the table.
         with nullcontext() if models or own or name == "auto" else silence():
-            predictor = resolve(model, own)
+            predictor = resolve(model, own, indoor)
         if predictor.located:
             raise InputError(
                 f"{name} was trained with no site list, so it cannot predict from --tx. Name another model."
@@ -125,6 +125,7 @@ def analyse_link(
     sensitivity_dbm: float | None = None,
     fade_margin_db: float | None = None,
     margin_db: float | None = None,
+    indoor: str | None = None,
     models: "Sequence[Model | PathLike] | None" = None,
     parameters: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
@@ -148,15 +149,17 @@ def analyse_link(
         plane_m: A level in metres above sea level from which the formulas take both antennas' heights.
             Default: the ground under each.
         measured_dbm: The measured level in dBm, to compare the models with. Needs a link budget.
-        sensitivity_dbm: The receiver's threshold in dBm, for the margin. Needs a link budget.
+        sensitivity_dbm: The receiver's threshold in dBm, for the margin. Needs a link budget. Default: that of
+            the `radio`, or the constant `rx_sensitivity_dbm`.
         fade_margin_db: A fade margin in dB, as from `pl_ml.fade_margin_db`.
         margin_db: A wanted margin in dB, beyond any fade margin. It adds the height that reaches it at each end.
+        indoor: "traditional" or "thermally-efficient": put the receiver inside such a building, by ITU-R P.2109.
         models: The models to list: each a `Model`, its file, its runs:/ or models:/ URI, or a name. The first
             gives the headline loss, level and margin. Default: untrained "auto", then every classical model that
             needs no fitting.
         parameters: Model parameters, keyed NAME for every model that has it, or MODEL.NAME for one.
         out: Folder for report.html, profile.png, profile.csv and models.csv. Default: none is written.
-        **sources: Terrain, coordinate system, and the link budget in `constants`; see `load_campaign`.
+        **sources: Terrain, coordinate system, and the link budget in `constants` or as a `radio`; see `load_campaign`.
 
     Returns:
         The verdict on clearance, the link's figures, its profile and the table of models.
@@ -173,7 +176,7 @@ def analyse_link(
         ... ).verdict
         'Blocked: at 2.00 km the terrain stands 20.2 m above the line of sight.'
     """
-    predictors = _predictors(models, parameters or {})
+    predictors = _predictors(models, parameters or {}, indoor)
     if margin_db is not None and not np.isfinite(margin_db):
         raise InputError(f"--margin-db cannot be {margin_db}. Give a number, such as 10.")
     if not 0.1 <= k <= 1e6:

@@ -14,9 +14,9 @@ from pl_ml.model.targets import Targets
 
 log = logging.getLogger(__name__)
 
-# Shares of the error's variance: an offset that the whole area has, a wrong slope with the loss, shadowing that
-# neighbours have in common, and what a reading has alone.
-_OFFSET, _SLOPE, _SHADOWING, _OWN = 0.3, 0.1, 0.3, 0.3
+# Shares of the error's variance: an offset that the whole area has, shadowing that neighbours have in common, and
+# what a reading has alone.
+_OFFSET, _SHADOWING, _OWN = 0.3, 0.3, 0.4
 _MOST_PLACES = 1200
 _SHOWN = {
     "rx_power": "predicted_rx_power_dbm",
@@ -59,11 +59,8 @@ def _greedy(wanted: pd.DataFrame, reachable: pd.DataFrame, count: int, range_m: 
     lat, lon = np.radians(places[["rx_lat", "rx_lon"]].to_numpy().T)
     xyz_m = EARTH_RADIUS_M * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     goals, choices = slice(len(wanted)), slice(len(wanted), None)
-    # The level's rank stands for the loss, so that the few strong pixels under a mast do not claim the slope.
-    level = np.sqrt(12) * (places.predicted_rx_power_dbm.rank(pct=True).to_numpy() - 0.5)
     width_db = np.asarray(places.get("interval_width_db", np.ones(len(places)))) + 1e-6
-    covariance = _SHADOWING * np.exp(-cdist(xyz_m, xyz_m[choices]) / range_m)
-    covariance += _OFFSET + _SLOPE * np.outer(level, level[choices])
+    covariance = _OFFSET + _SHADOWING * np.exp(-cdist(xyz_m, xyz_m[choices]) / range_m)
     covariance *= np.outer(width_db, width_db[choices])
     picks = list[int]()
     for _ in range(min(count, len(reachable))):

@@ -120,8 +120,12 @@ def _model_table(models: Mapping[str, LinkModel], tx_m: float, rx_m: float, bloc
         if blocked and formula and not (formula.needs_profile or formula.from_terrain):
             faults.append("blind to the ground that blocks this path")
         losses_db = [row.get(f"predicted_{name}_db", np.nan) for name in ("path_loss", "low", "high")]
-        rows.append((name, *losses_db, not faults, "; ".join(faults + notices)))
-    table = pd.DataFrame(rows, columns=["model", "path_loss_db", "low_db", "high_db", "in_range", "flags"])
+        rows.append(
+            (name, *losses_db, row.get("entry_loss_db", np.nan), not faults, "; ".join(faults + notices))
+        )
+    table = pd.DataFrame(
+        rows, columns=["model", "path_loss_db", "low_db", "high_db", "entry_loss_db", "in_range", "flags"]
+    )
     if np.isnan(table.path_loss_db[0]):
         raise InputError(
             f"{table.model[0]} has {table['flags'][0]}. Check the terrain, or name another model."
@@ -136,7 +140,7 @@ def _add_levels(
     """Received power, field and margin, where the budget allows."""
     row, links = campaign.table.iloc[0], campaign.links
     if "budget_dbm" not in links:
-        if sensitivity_dbm is not None or "rx_power_dbm" in row:
+        if sensitivity_dbm is not None or "rx_power_dbm" in row or "uplink_power_dbm" in row:
             raise InputError("a margin or a measured level needs a link budget, as in --set eirp_dbm=40.")
         return
     facts["budget_dbm"] = float(links.budget_dbm.iloc[0])
@@ -145,12 +149,22 @@ def _add_levels(
     )
     levels = {"rx_power_dbm": facts["budget_dbm"] - models.path_loss_db}
     levels["field_dbuv_m"] = levels["rx_power_dbm"] + to_field_db
-    if sensitivity_dbm is not None:
-        levels["margin_db"] = levels["rx_power_dbm"] - sensitivity_dbm
+    if (
+        least_dbm := row.get("rx_sensitivity_dbm") if sensitivity_dbm is None else sensitivity_dbm
+    ) is not None:
+        levels["margin_db"] = levels["rx_power_dbm"] - least_dbm
+    if "uplink_budget_dbm" in links:
+        if "tx_sensitivity_dbm" not in links:
+            raise InputError(
+                "the uplink's margin needs what the site can hear. Set tx_sensitivity_dbm, or give --radio."
+            )
+        levels["uplink_margin_db"] = (
+            links.uplink_budget_dbm - links.tx_sensitivity_dbm
+        ).item() - models.path_loss_db
     if "rx_power_dbm" in row:
         facts["measured_dbm"] = row.rx_power_dbm
         levels["above_measured_db"] = levels["rx_power_dbm"] - row.rx_power_dbm
-    for place, (name, values) in enumerate(levels.items(), start=2):
+    for place, (name, values) in enumerate(levels.items(), start=len(models.columns) - 2):
         models.insert(place, name, values)
         facts[name] = values[0]
 
@@ -251,7 +265,8 @@ def analyse_path(models: Mapping[str, LinkModel], options: LinkOptions) -> LinkA
             f"--plane-m {options.plane_m:g} is not below both antennas; the lower is at {min(altitudes_m):.1f} m."
         )
     table = _model_table(models, tx_m, rx_m, blocked=X.ground_block_db.item() > 0)
-    facts |= table.filter(["path_loss_db", "low_db", "high_db"]).iloc[0].dropna().to_dict()
+    facts |= table.filter(["path_loss_db", "low_db", "high_db", "entry_loss_db"]).iloc[0].dropna().to_dict()
+    table = table.drop(columns="entry_loss_db", errors="ignore")
     _add_levels(table, facts, campaign, options.sensitivity_dbm)
     if options.fade_margin_db is not None:
         _add_fading(table, facts, options.fade_margin_db)

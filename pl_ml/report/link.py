@@ -19,6 +19,7 @@ from pl_ml.report.style import INK, PALETTE, Picture, draw
 _HEADLINE = {
     "Path loss": "{path_loss_db:.1f} dB by {model}",
     "90% interval": "{low_db:.1f} to {high_db:.1f} dB",
+    "Indoors": "{entry_loss_db:.1f} dB of that loss is the building's",
     "Level": "{rx_power_dbm:.1f} dBm, from {budget_dbm:.2f} dBm before path loss",
     "Measured": "{measured_dbm:.1f} dBm",
     "Margin": "{margin_db:+.1f} dB over the sensitivity",
@@ -53,7 +54,7 @@ CRITICAL_COLUMNS = ["distance_m", "ground_m", "bulge_m", "fresnel_m", "clearance
 def _filled(lines: Mapping[str, str], result: LinkAnalysis) -> dict[str, str]:
     """The lines that the known facts can fill."""
     return {
-        title: line.format(**result.facts, model=result.model)
+        title: line.format(**result.facts, model="untrained auto" if result.model == "auto" else result.model)
         for title, line in lines.items()
         if line.split("{")[1].split(":")[0] in result.facts
     }
@@ -73,7 +74,9 @@ def describe(result: LinkAnalysis) -> dict[str, str]:
     if "probability" in facts:
         chance = min(max(facts["probability"], 0.01), 0.99)
         bound = "" if chance == facts["probability"] else "over " if chance > 0.5 else "under "
-        ways = " both ways" * ("uplink_margin_db" in facts) + " in that fade" * ("fade_margin_db" in facts)
+        ways = " both ways" * ("margin_db" in facts and "uplink_margin_db" in facts) + " in that fade" * (
+            "fade_margin_db" in facts
+        )
         lines["Probability"] = f"{bound}{chance:.0%} that the link closes{ways}"
     elif "margin_db" in facts:
         lines["Probability"] = f"unknown: {result.model} has no interval, as auto and trained models have"
@@ -82,6 +85,13 @@ def describe(result: LinkAnalysis) -> dict[str, str]:
     if not first.in_range:
         lines["Caution"] = first["flags"]
     return lines | _filled(_GEOMETRY, result)
+
+
+def shown_models(result: LinkAnalysis) -> pd.DataFrame:
+    """Narrow enough to read: without the level in a fade, or an interval that only the headline has."""
+    table = result.models
+    told = ["low_db", "high_db"] if "low_db" in table and table.low_db[1:].isna().all() else []
+    return table.drop(columns=["in_range", "available_rx_power_dbm", *told], errors="ignore")
 
 
 def profile_picture(result: LinkAnalysis, size: tuple[float, float] = (10, 4.8)) -> Picture:
@@ -139,7 +149,7 @@ def write_link(
     check_folder(folder, ("report.html", "profile.png", "profile.csv", "models.csv"), inputs)
     picture = profile_picture(result)
     tables = {**(extra or {}), "Critical points": result.critical_points[CRITICAL_COLUMNS].head(20)}
-    tables["Models"] = result.models.drop(columns="in_range")
+    tables["Models"] = shown_models(result)
     page = render(
         "page.html",
         heading="Link analysis",

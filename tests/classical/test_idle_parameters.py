@@ -9,8 +9,9 @@ from pl_ml.classical.catalogue import FORMULAS
 HILL = Profiles.of([np.linspace(0, 30_000, 31)], [100 + 60 * np.sin(np.arange(31) / 3)])
 LINK = {"profiles": HILL, "distance_km": 3.0, "frequency_mhz": 900.0, "tx_height_m": 30.0, "rx_height_m": 1.5}
 PERCENTS = {"time_percent": 10, "location_percent": 90, "situation_percent": 90}
+MODES = [mode for mode in range(40) if mode % 10 < 4]
 CHANGES = [
-    *((name, {"variability_mode": 10 * tens + mode}, PERCENTS) for name in ("itm", "itm-area") for tens in range(4) for mode in range(4)),
+    *((name, {"variability_mode": mode}, PERCENTS) for name in ("itm", "itm-area") for mode in MODES),
     ("p1812", {}, {"location_percent": 90, "location_std_db": 5, "entry_loss_db": 10, "entry_std_db": 6}),
     ("log-distance", {}, {"form": "close-in", "offset_db": 5}),
     ("two-ray", {}, {"reflection": -0.5, "permittivity": 4, "polarisation": "horizontal"}),

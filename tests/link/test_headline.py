@@ -24,7 +24,9 @@ def test_every_loss_is_that_of_predict():
     radio = {"frequency_mhz": 900, "tx_height_m": 30, "rx_height_m": 2}
     row = pd.DataFrame([{"tx_lat": 47.025, "tx_lon": 8.01, "rx_lat": 47.025, "rx_lon": 8.09, **radio}])
     models = pl_ml.analyse_link((47.025, 8.01), (47.025, 8.09), **radio, **terrain).models
-    predicted_db = [pl_ml.predict(name, row, **terrain).predicted_path_loss_db.item() for name in models.model]
+    predicted_db = [
+        pl_ml.predict(name, row, **terrain).predicted_path_loss_db.item() for name in models.model
+    ]
     assert models.path_loss_db.tolist() == pytest.approx(predicted_db, abs=1e-6)
 
 
@@ -71,6 +73,27 @@ def test_a_margin_that_no_mast_reaches(cli):
     result = cli(*link.split(), "--sensitivity-dbm", -110, "--margin-db", 60, "--out", "o")
     assert "no height up to 150 m at the transmitter or the receiver" in result.stdout
     assert "that the link closes" in Path("o/report.html").read_text(encoding="utf-8")
+
+
+def test_the_weaker_direction_sets_the_probability_and_the_mast():
+    gains = {"tx_power_dbm": 24, "tx_gain_dbi": 6}
+    uplink = gains | {"uplink_power_dbm": 14, "tx_sensitivity_dbm": -113}
+    both = over_ridge(constants=uplink, models=["auto"], margin_db=-15).facts
+    assert both["uplink_margin_db"] == pytest.approx(both["margin_db"] - 7)
+    alike = over_ridge(constants=gains, models=["auto"], margin_db=-15, sensitivity_dbm=-103).facts
+    for name in ("probability", "rx_height_for_margin_m"):
+        assert both[name] == pytest.approx(alike[name])
+
+
+def test_a_known_radio_indoors_is_as_in_predict():
+    options = {"radio": "lorawan-eu868-dr0", "indoor": "traditional"}
+    facts = over_ridge(**options, constants=None, sensitivity_dbm=None, models=["p1812"]).facts
+    link = {"link": "a", "distance_km": 6, "frequency_mhz": 900, "tx_height_m": 10, "rx_height_m": 3}
+    row = pl_ml.predict("p1812", pd.DataFrame([link]), profiles=RIDGE.assign(link="a"), **options).iloc[0]
+    assert facts["entry_loss_db"] == pytest.approx(row.entry_loss_db)
+    assert [facts["path_loss_db"], facts["margin_db"], facts["uplink_margin_db"]] == pytest.approx(
+        [row.predicted_path_loss_db, row.downlink_margin_db, row.uplink_margin_db]
+    )
 
 
 def test_k_bends_the_obstacle_formulas_as_it_does_the_clearance():

@@ -21,15 +21,14 @@ def addresses(east_km, **columns):
 
 def test_each_pick_leaves_the_least_variance_by_the_kriging_equations():
     random = np.random.default_rng(0)
-    north_m, level, width, weight = random.uniform([0, -1, 5, 1], [3000, 1, 30, 9], (25, 4)).T
+    north_m, width, weight = random.uniform([0, 5, 1], [3000, 30, 9], (25, 3)).T
     places = pd.DataFrame({"rx_lat": north_m / 111_194.93, "rx_lon": 0.0, "weight": weight})
-    places = places.assign(predicted_rx_power_dbm=level, interval_width_db=width)
-    rank = np.sqrt(12) * ((level.argsort().argsort() + 1) / 25 - 0.5)
-    prior = 0.3 + 0.1 * np.outer(rank, rank) + 0.3 * np.exp(-abs(north_m[:, None] - north_m) / 500)
+    places = places.assign(interval_width_db=width)
+    prior = 0.3 + 0.3 * np.exp(-abs(north_m[:, None] - north_m) / 500)
     prior *= np.outer(width, width)
 
     def explained(rows):
-        readings = prior[np.ix_(rows, rows)] + np.diag(0.3 * width[rows] ** 2)
+        readings = prior[np.ix_(rows, rows)] + np.diag(0.4 * width[rows] ** 2)
         return weight[:15] @ (prior[:15, rows] @ np.linalg.solve(readings, prior[rows, :15])).diagonal()
 
     best = []

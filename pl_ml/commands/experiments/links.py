@@ -28,6 +28,8 @@ class LinkStudy(Named):
     sensitivity_dbm: float | None = None
     fade_margin_db: float | None = None
     margin_db: float | None = None
+    radio: str | None = None
+    indoor: str | None = None
     models: OneOrMore[str] | None = None
     parameters: dict[str, Scalar] = {}
     constants: dict[str, Scalar] = {}
