@@ -1,5 +1,6 @@
 """`pl-ml link`."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -62,7 +63,7 @@ def _predictors(
     known = {name: formula.parameters for name, formula in FORMULAS.items()} | {"auto": untrained.PARAMETERS}
     predictors, families = dict[str, Predictor](), {}
     for model in models or usual:
-        name = str(model) if isinstance(model, str | Path) else f"trained {model.name}"
+        name = str(model) if isinstance(model, str | os.PathLike) else f"trained {model.name}"
         family = name.removesuffix("-preset")
         families[family] = known.get(family, {})
         own = {
@@ -77,7 +78,7 @@ def _predictors(
             raise InputError(
                 f"{name} was trained with no site list, so it cannot predict from --tx. Name another model."
             )
-        if name in predictors and not isinstance(model, str | Path):
+        if name in predictors and not isinstance(model, str | os.PathLike):
             name += f" {len(predictors) + 1}"
         predictors[name] = predictor
     check_keys(parameters, families)
