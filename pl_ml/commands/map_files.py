@@ -52,12 +52,7 @@ def _suggest(job: Job, views: Sequence[View], options: MapOptions) -> pd.DataFra
     if options.roads:
         points = pd.concat(route_points(options.roads, min(views[0].grid.middle_steps_m)))
         roads = points[["rx_lat", "rx_lon"]].to_numpy().T
-    log.info(
-        "On real campaigns, places suggested for targets beat random ones by only about 0.2 dB."
-        if job.targets
-        else "On real campaigns, places suggested for a whole area did no better than random ones along the roads. "
-        "With --targets they did slightly better."
-    )
+    log.info("On real campaigns, random places along the roads lowered the error as much as suggested ones.")
     return suggest_places(views, options.suggest, roads, job.targets)
 
 
