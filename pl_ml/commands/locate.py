@@ -15,7 +15,7 @@ from pl_ml.campaign.pipeline import load_with_defaults
 from pl_ml.campaign.readings import level_column
 from pl_ml.campaign.screening.screen import screened
 from pl_ml.core.errors import InputError
-from pl_ml.core.files import PathLike, atomic_file, check_output
+from pl_ml.core.files import PathLike, atomic_folder, check_output
 from pl_ml.core.geodesy import to_projected
 from pl_ml.formats.writing import check_table_name, write_table
 
@@ -88,7 +88,7 @@ def locate(data: Data, *, out: PathLike | None = None, **sources: Unpack[Sources
         png = sites_map(
             sites, readings[readings.problem == ""], _LEVEL_TITLES.get(name or "", "Minus the path loss (dB)")
         )
-        with atomic_file(map_of(out)) as scratch:
-            scratch.write_bytes(png)
-            write_table(sites, Path(out))
+        with atomic_folder(Path(out).parent) as scratch:
+            (scratch / map_of(out).name).write_bytes(png)
+            write_table(sites, scratch / Path(out).name)
     return sites

@@ -35,14 +35,13 @@ def check_map_folder(folder: Path, inputs: Sequence[Path]) -> None:
     check_folder(folder, [_RECORD, *filter(_is_of_a_map, (file.name for file in folder.glob("*")))], inputs)
 
 
-def _drop_outdated(out: Path, names: list[str]) -> None:
-    """Delete the files of an earlier map that this one does not replace, so that the folder holds one map."""
+def _earlier_files(out: Path) -> list[str]:
+    """The files of an earlier map. They all go, so that the folder holds one map."""
     try:
         earlier = set(json.loads((out / _RECORD).read_text(encoding="utf-8"))["files"])
     except (OSError, ValueError, LookupError, TypeError):
-        return
-    for name in filter(_is_of_a_map, map(str, earlier.difference(names))):
-        (out / name).unlink(missing_ok=True)
+        return []
+    return list(filter(_is_of_a_map, map(str, earlier)))
 
 
 def _suggest(job: Job, views: Sequence[View], options: MapOptions) -> pd.DataFrame:
@@ -62,7 +61,7 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
     views = empty_views(job.grid, job.boxes, job.layers) if pictures or options.suggest else []
     areas = Areas(job)
     credits = job.sites[0].campaign.terrain.credits
-    with atomic_folder(folder, within=store.folder) as scratch:
+    with atomic_folder(folder, within=store.folder, outdated=_earlier_files(folder)) as scratch:
         with geotiffs(scratch, job.grid, job.layers if "tif" in options.formats else [], credits) as write:
             for window in job.windows:
                 tile = store.load(window)
@@ -93,5 +92,4 @@ def write_map(job: Job, store: TileStore, options: MapOptions, measured: Floats,
         if credits:
             record["credits"] = credits
         (scratch / _RECORD).write_text(json.dumps(record, indent=2), encoding="utf-8")
-        _drop_outdated(folder, names)
     return replace(result, files=[folder / name for name in names])

@@ -63,7 +63,7 @@ class TileStore:
                 arrays |= {f"{name}_{i}": item for i, item in enumerate(value.values())}
             else:
                 arrays[name] = value
-        with atomic_file(self._path(window)) as scratch:
+        with atomic_file(self._path(window), part_of=self.folder.parent) as scratch:
             np.savez(scratch, **arrays)
 
     def load(self, window: Window) -> Tile:

@@ -3,7 +3,6 @@
 import json
 import logging
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
@@ -17,6 +16,7 @@ from pl_ml.campaign.config import Sources
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.core.cluster import Workers
 from pl_ml.core.columns import LABELS, NUMBERS, OF_THE_LOG, STANDARD, TARGETS
+from pl_ml.core.files import new_folder
 from pl_ml.core.progress import track
 from pl_ml.core.release import code_digest
 from pl_ml.learn.base import FitSummary
@@ -107,7 +107,7 @@ def _outputs(data: Dataset) -> dict[str, str]:
 
 
 def _saved(model: Model, data: Dataset, folder: Path, *, listed: bool) -> SavedModel:
-    model.save(file := Path(tempfile.mkdtemp(dir=folder), "model.plml"))
+    model.save(file := new_folder(folder) / "model.plml")
     example = _example(model, data)
     # MLflow drops each column that is not listed.
     inputs = list(dict.fromkeys([*data.campaign.table, *data.campaign.mapped.values(), *STANDARD]))
@@ -116,7 +116,7 @@ def _saved(model: Model, data: Dataset, folder: Path, *, listed: bool) -> SavedM
 
 
 def _artifacts(folder: Path, pictures: Mapping[str, "Chart | Picture"], files: Sequence[Path] = ()) -> Path:
-    root = Path(tempfile.mkdtemp(dir=folder))
+    root = new_folder(folder)
     (root / "figures").mkdir()
     for file in files:
         shutil.copyfile(file, (root / "figures" if file.suffix in (".svg", ".pdf") else root) / file.name)

@@ -54,7 +54,8 @@ def test_a_full_disk_leaves_the_earlier_output(cli, job):
             text=True,
         )
         assert done.returncode == 2, done.stderr
-        assert "cannot write" in done.stderr
+        assert "cannot write out" in done.stderr
+        assert not any(hidden in done.stderr for hidden in (".pl-ml-", ".unfinished-"))
         assert files_in("out") == before
 
 

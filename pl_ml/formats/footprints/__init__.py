@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path, PurePosixPath
 
 from pl_ml.core.errors import InputError
+from pl_ml.core.files import sqlite_uri
 from pl_ml.formats import archives
 from pl_ml.formats.footprints import layers, osm
 from pl_ml.formats.footprints.outlines import NO_AREA, Outlines
@@ -42,7 +43,7 @@ _MOST_NESTED = 3
 def _is_raster_package(file: Path) -> bool:
     """Whether a GeoPackage holds a raster's tiles, and no layer of features."""
     try:
-        with closing(sqlite3.connect(f"{file.absolute().as_uri()}?immutable=1", uri=True)) as database:
+        with closing(sqlite3.connect(sqlite_uri(file.absolute()), uri=True)) as database:
             tables = dict(
                 database.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table' AND rootpage")
             )

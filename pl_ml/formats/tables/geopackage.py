@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from pl_ml.core.errors import InputError
+from pl_ml.core.files import sqlite_uri
 from pl_ml.formats.input_file import InputFile
 from pl_ml.formats.tables.layers import Layer, copied, lines_of, points_of, read_layer
 from pl_ml.formats.tables.vectors import Lines, invalid
@@ -30,7 +31,7 @@ def _layer_names(path: Path, file: InputFile) -> tuple[list[str], list[str]]:
     A view or a virtual table runs code that may open other files, so GDAL is never asked to read one.
     """
     try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
+        with closing(sqlite3.connect(sqlite_uri(path), uri=True)) as database:
             schema = database.execute(
                 "SELECT lower(name), type, rootpage, sql FROM sqlite_master WHERE type IN ('table', 'view')"
             ).fetchall()
