@@ -7,10 +7,11 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import requests
 from simulated import campaign, hills
@@ -138,7 +139,7 @@ def serving(uri, variables):
     variables = (
         os.environ | variables | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     )
-    server = subprocess.Popen([sys.executable, "-m", "mlflow", *words], env=variables, start_new_session=True)
+    server = subprocess.Popen([sys.executable, "-m", "mlflow", *words], env=variables)
     try:
         while server.poll() is None:
             with socket.socket() as probe:
@@ -147,7 +148,9 @@ def serving(uri, variables):
             time.sleep(0.2)
         yield f"http://127.0.0.1:{port}/invocations"
     finally:
-        os.killpg(server.pid, 9)
+        for process in (*psutil.Process(server.pid).children(recursive=True), server):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         server.wait()
 
 

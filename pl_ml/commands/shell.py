@@ -1,6 +1,8 @@
 """Writing a call of the library as the command that does the same."""
 
+import re
 import shlex
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,11 +35,20 @@ def _flag(name: str, value: Any) -> list[str]:
     return [f"--{flag}", _text(value)]
 
 
+def _quoted(word: str) -> str:
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w./:=+-]+", word):
+        return word
+    # cmd.exe and PowerShell both read double quotes. A backslash just before one would escape it.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+
+
 def command_line(command: str, *arguments: object, **keywords: Any) -> str:
     """The keywords are those of the command's function, and have the names of its flags."""
     named = [f"./{word}" if word.startswith("-") else word for word in map(str, arguments)]
     flags = [word for name, value in keywords.items() for word in _flag(name, value)]
-    return shlex.join(["pl-ml", command, *named, *flags])
+    return " ".join(map(_quoted, ["pl-ml", command, *named, *flags]))
 
 
 def train_command(data: object, sources: Mapping[str, Any], entry: Entry) -> str:

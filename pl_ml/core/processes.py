@@ -81,14 +81,33 @@ class Helper:
             self._process.stdout.close()
 
 
+def _take_input() -> IO[bytes]:
+    """The pipe that was standard input, which becomes the null device.
+
+    On Windows, loading SciPy or starting Python waits for as long as a read of standard input does.
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    null = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(null, 0)
+    os.close(null)
+    if sys.platform == "win32":  # Under pythonw, dup2 leaves the system's own handle as it was.
+        import ctypes
+        import msvcrt
+
+        standard_input = -10
+        ctypes.windll.kernel32.SetStdHandle(standard_input, ctypes.c_void_p(msvcrt.get_osfhandle(0)))
+    return pipe
+
+
 def parent() -> tuple[Iterator[Any], Callable[[object], None]]:
     """In a helper: the parent's messages, and a function that answers. The helper ends when the parent does."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What libraries print must not mix with the answers.
+    messages = _take_input()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
-        _read(os.fdopen(os.dup(0), "rb"), inbox)
+        _read(messages, inbox)
         os._exit(0)
 
     def answer(message: object) -> None:

@@ -57,7 +57,9 @@ def upgraded_copy(scratch: Path) -> Path | None:
         return None
     _copy(DEFAULT, copy := scratch / "upgraded.db")
     upgrade = [sys.executable, "-m", "mlflow", "db", "upgrade", uri_of(Path(copy.name))]
-    if subprocess.run(upgrade, cwd=scratch, capture_output=True, check=False).returncode:
+    if subprocess.run(
+        upgrade, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, check=False
+    ).returncode:
         raise RuntimeError(
             f"a newer MLflow than {mlflow.__version__} made {DEFAULT}: upgrade the package mlflow"
         )
