@@ -14,12 +14,12 @@ from typer import Argument, Context, Option
 import pl_ml
 from pl_ml.cli import calibrating, fading, field, interrupts, links, planning, predicting, show
 from pl_ml.cli import options as o
-from pl_ml.cli.console import say, working
+from pl_ml.cli.console import Command, Group, say, working
 from pl_ml.cli.datasets import datasets
 from pl_ml.cli.examples import example
 from pl_ml.cli.options import flag
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def _version(asked: bool) -> None:
@@ -159,9 +159,11 @@ _TASKS: dict[str, dict[str, Callable[..., None] | typer.Typer]] = {
 for _task, _commands in _TASKS.items():
     for _name, _command in _commands.items():
         if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name, rich_help_panel=_task, epilog=example(_name))
+            for _inner in _command.registered_commands:
+                _inner.cls = Command
+            app.add_typer(_command, name=_name, cls=Group, rich_help_panel=_task, epilog=example(_name))
         else:
-            app.command(_name, rich_help_panel=_task, epilog=example(_name))(_command)
+            app.command(_name, cls=Command, rich_help_panel=_task, epilog=example(_name))(_command)
 
 
 def main() -> None:

@@ -1,18 +1,21 @@
 """The look that all figures share."""
 
 import io
+import logging
 import textwrap
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -24,6 +27,15 @@ _USUAL_SIZE = (6.0, 4.2)
 VECTOR_FORMATS: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Matplotlib's settings belong to the whole process.
 _DRAWING = threading.RLock()
+# Matplotlib's own font has no Chinese, Japanese or Korean. These come with Windows, macOS and Linux.
+_SPARE_FONTS = (
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Droid Sans Fallback",
+)
 
 
 @dataclass(frozen=True)
@@ -46,14 +58,42 @@ class Chart:
         return draw(self.paint)
 
 
+@cache
+def _tell_of_missing_letters() -> None:
+    logging.getLogger(__name__).warning(
+        "Some letters of your names show as boxes in the figures, for want of a font. Tables have them in full. "
+        "Use Latin names, or for Chinese, Japanese and Korean install Noto Sans CJK and delete %s.",
+        Path(matplotlib.get_cachedir(), "fontlist-*.json"),
+    )
+
+
+@contextmanager
+def _plain_font_warning() -> Iterator[None]:
+    """One sentence, in place of Matplotlib's warning for each letter."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, *details: Any, **more: Any) -> None:
+            if str(message).startswith(("Glyph ", "Matplotlib currently does not support")):
+                _tell_of_missing_letters()
+            else:
+                usual(message, *details, **more)
+
+        warnings.showwarning = show
+        yield
+
+
 @contextmanager
 def _styled() -> Iterator[None]:
-    with _DRAWING, matplotlib.rc_context():
+    installed = {font.name for font in fontManager.ttflist}
+    spares = [name for name in _SPARE_FONTS if name in installed]
+    with _DRAWING, matplotlib.rc_context(), _plain_font_warning():
         matplotlib.rcParams.update(
             {
                 "text.parse_math": False,  # Users' labels may hold dollar signs.
                 "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
                 "svg.hashsalt": "pl-ml",
+                "font.family": list(dict.fromkeys([*matplotlib.rcParams["font.family"], *spares])),
                 "font.size": 9.5,
                 "axes.spines.top": False,
                 "axes.spines.right": False,
