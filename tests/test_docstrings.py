@@ -30,10 +30,9 @@ def unexplained(function):
     return [name for name in names if name not in explained]
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_every_public_argument_is_explained(name):
-    assert inspect.getdoc(PUBLIC[name])
-    assert unexplained(PUBLIC[name]) == []
+def test_every_public_argument_is_explained():
+    assert [name for name, found in PUBLIC.items() if not inspect.getdoc(found)] == []
+    assert {name: missing for name, found in PUBLIC.items() if (missing := unexplained(found))} == {}
 
 
 def test_an_argument_that_is_empty_or_only_mentioned_is_unexplained():

@@ -14,9 +14,8 @@ import pl_ml
 from pl_ml.commands.planner.project import read_settings
 
 FIXTURES = Path(__file__).with_name("fixtures")
-INPUTS = FIXTURES / "format-1"
 # Formats 2 and 3 changed only the model file.
-each_format = pytest.mark.parametrize("folder", [INPUTS], ids=lambda path: path.name)
+INPUTS = FIXTURES / "format-1"
 
 
 @pytest.mark.parametrize("file", sorted(FIXTURES.glob("*/models/*.plml")), ids=lambda path: path.stem)
@@ -48,47 +47,42 @@ def test_a_model_file_predicts_what_it_did_for_a_changed_network(file):
     assert predicts_as_then(file, file.stem, file.parent.parent, FIXTURES / "format-2/changed.csv")
 
 
-@each_format
-def test_the_runs_of_a_store_predict_what_they_did(folder):
-    store = shutil.copytree(folder / "mlflow-store", Path("mlflow").absolute())
+def test_the_runs_of_a_store_predict_what_they_did():
+    store = shutil.copytree(INPUTS / "mlflow-store", Path("mlflow").absolute())
     with closing(sqlite3.connect(store / "mlflow.db")) as database:
         database.executescript((store / "mlflow.sql").read_text().replace("STORE_URI", store.as_uri()))
-    uris = {name for name in pd.read_csv(folder / "known_and_new_predicted.csv").model if ":" in name}
-    assert [predicts_as_then(uri, uri, folder) for uri in uris] == [True, True]
+    uris = {name for name in pd.read_csv(INPUTS / "known_and_new_predicted.csv").model if ":" in name}
+    assert [predicts_as_then(uri, uri, INPUTS) for uri in uris] == [True, True]
 
 
-@each_format
-def test_a_campaign_file_loads_whole(folder):
-    links = pl_ml.load_campaign(folder / "campaign.toml").links
+def test_a_campaign_file_loads_whole():
+    links = pl_ml.load_campaign(INPUTS / "campaign.toml").links
     assert len(links) == 180
     assert links.tx_height_m[links.tx_id == "S1"].eq(35).all()
     assert np.allclose(
-        links.path_loss_db, links.tx_power_dbm + 17 - 2 - pd.read_csv(folder / "links.csv").RSRP.to_numpy()
+        links.path_loss_db, links.tx_power_dbm + 17 - 2 - pd.read_csv(INPUTS / "links.csv").RSRP.to_numpy()
     )
 
 
-@each_format
-def test_an_experiment_file_runs(folder):
-    results = pl_ml.run(folder / "experiment.toml", out="out")
+def test_an_experiment_file_runs():
+    results = pl_ml.run(INPUTS / "experiment.toml", out="out")
     assert [result.folder.name for result in results] == ["study", "link", "screens", "fading"]
     assert all((result.folder / "report.html").exists() for result in results)
 
 
-@each_format
-def test_a_logged_model_loads_in_mlflow(folder):
+def test_a_logged_model_loads_in_mlflow():
     import mlflow
 
-    campaign = pl_ml.load_campaign(folder / "campaign.toml")
-    rasters = {name: str(folder / f"{name}.tif") for name in ("dem", "buildings", "clutter")}
-    logged = mlflow.pyfunc.load_model(str(folder / "mlflow-model"), model_config=rasters)
-    then = pd.read_csv(folder / "predicted.csv").tuned
+    campaign = pl_ml.load_campaign(INPUTS / "campaign.toml")
+    rasters = {name: str(INPUTS / f"{name}.tif") for name in ("dem", "buildings", "clutter")}
+    logged = mlflow.pyfunc.load_model(str(INPUTS / "mlflow-model"), model_config=rasters)
+    then = pd.read_csv(INPUTS / "predicted.csv").tuned
     assert np.allclose(logged.predict(campaign.table.head(len(then))).predicted_path_loss_db, then, atol=0.02)
 
 
-@each_format
-def test_a_table_of_fits_gives_its_margin(folder):
-    assert pl_ml.fade_margin_db(folder / "fits.csv") == pytest.approx(
-        pd.read_csv(folder / "fits.csv").margin_db[0], abs=1e-3
+def test_a_table_of_fits_gives_its_margin():
+    assert pl_ml.fade_margin_db(INPUTS / "fits.csv") == pytest.approx(
+        pd.read_csv(INPUTS / "fits.csv").margin_db[0], abs=1e-3
     )
 
 

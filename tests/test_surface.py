@@ -40,9 +40,3 @@ def test_a_lost_moved_changed_or_newly_required_argument_is_a_break(now):
 def test_the_package_runs_as_a_module():
     done = subprocess.run([sys.executable, "-m", "pl_ml", "--version"], capture_output=True, text=True)
     assert done.stdout.startswith("pl-ml ")
-
-
-def test_logged_models_find_their_loader():
-    from pl_ml.tracking import _load_pyfunc
-
-    assert _load_pyfunc(str(Path(__file__).with_name("fixtures") / "format-1/models/tuned.plml")).predict

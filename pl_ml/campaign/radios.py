@@ -59,6 +59,13 @@ _BY_BARE_NAME = {
 }
 
 
+class _Unstated(float):
+    """A default that can be told from the same number given by a caller."""
+
+
+UNSTATED_THRESHOLD_DBM = _Unstated(-100)
+
+
 def radio_values(name: str) -> dict[str, float]:
     """A Meshtastic preset may also be named as its apps do: LongFast or LONG_FAST."""
     name = _BY_BARE_NAME.get(name.lower().replace("-", "").replace("_", ""), name)
@@ -66,5 +73,8 @@ def radio_values(name: str) -> dict[str, float]:
     return RADIOS[name]
 
 
-def usual_threshold_dbm(radio: str | None) -> float:
-    return radio_values(radio)["rx_sensitivity_dbm"] if radio else -100.0
+def threshold_for(radio: str | None, threshold_dbm: float) -> float:
+    """A threshold that the caller stated, even −100, comes before the radio's sensitivity."""
+    if radio and threshold_dbm is UNSTATED_THRESHOLD_DBM:
+        return radio_values(radio)["rx_sensitivity_dbm"]
+    return float(threshold_dbm)

@@ -221,6 +221,8 @@ def _keywords(context: Context, parameters: bool) -> dict[str, Any]:
     for key in ("add_snr", "dem_is_surface", "building_height_m"):  # For these, no and zero are answers.
         if context.params.get(key) is not None:
             given[key] = context.params[key]
+    if getattr(context.get_parameter_source("threshold_dbm"), "name", None) == "DEFAULT":
+        del given["threshold_dbm"]  # The radio's sensitivity may stand in.
     given |= {key: _names(given[key]) for key in _LISTS if key in given}
     given |= {key: _place(given[key]) for key in _PLACES if key in given}
     if given.get("box") is not None:

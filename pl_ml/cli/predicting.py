@@ -43,7 +43,11 @@ def predict(
 @o.takes(
     flag("resolution_m", float, "The side of a pixel. Default: the DEM's grid."),
     flag(
-        "threshold_dbm", float, "The least level that counts as covered.", show_default="-100, or the radio's"
+        "threshold_dbm",
+        float,
+        "The least level that counts as covered.",
+        default=-100.0,
+        show_default="-100, or the radio's",
     ),
     flag("noise_dbm", float, "The receiver's noise, such as -97. Adds SINR among sites on one frequency."),
     flag("against", Path, "Today's sites. Maps the change from them, and counts what is won and lost."),

@@ -11,7 +11,7 @@ from pl_ml.campaign.config import Sources
 from pl_ml.campaign.links import measured_places
 from pl_ml.campaign.loaded import Campaign, Data
 from pl_ml.campaign.pipeline import load_with_defaults
-from pl_ml.campaign.radios import usual_threshold_dbm
+from pl_ml.campaign.radios import UNSTATED_THRESHOLD_DBM, threshold_for
 from pl_ml.commands.map_files import check_map_folder, write_map
 from pl_ml.commands.map_options import FORMATS, MapOptions
 from pl_ml.commands.models import model_files, resolve
@@ -105,7 +105,7 @@ def map_coverage(
     radius_km: float,
     out: PathLike,
     resolution_m: float | None = None,
-    threshold_dbm: float | None = None,
+    threshold_dbm: float = UNSTATED_THRESHOLD_DBM,
     fade_margin_db: float | None = None,
     noise_dbm: float | None = None,
     line_of_sight: bool = True,
@@ -165,8 +165,7 @@ def map_coverage(
             many pixels, or `out` cannot be written.
     """
     formats = formats.split(",") if isinstance(formats, str) else formats or FORMATS
-    if threshold_dbm is None:
-        threshold_dbm = usual_threshold_dbm(sources.get("radio"))
+    threshold_dbm = threshold_for(sources.get("radio"), threshold_dbm)
     options = MapOptions(
         radius_km,
         resolution_m,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pl_ml.campaign.config import CampaignConfig, configure, no_measurements
 from pl_ml.campaign.constants import typed_constants
-from pl_ml.commands.options import check_names
+from pl_ml.core.errors import check_names
 from pl_ml.core.files import PathLike, check_folder
 from pl_ml.fading.analysis import TABLES, FadingAnalysis, analyse_recordings
 from pl_ml.fading.families import FAMILIES

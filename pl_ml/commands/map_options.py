@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pl_ml.commands.options import check_names
-from pl_ml.core.errors import InputError
+from pl_ml.core.errors import InputError, check_names
 from pl_ml.formats.routes.lines import Line
 from pl_ml.model.output import check_fade_margin
 

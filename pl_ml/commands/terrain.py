@@ -5,8 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from pl_ml.commands.options import check_names
-from pl_ml.core.errors import InputError
+from pl_ml.core.errors import InputError, check_names
 from pl_ml.core.files import PathLike, atomic_file, atomic_folder, check_output
 from pl_ml.report.dem_files import write_dted, write_geotiff
 from pl_ml.survey.contours import read_survey

@@ -122,6 +122,7 @@ def log10(value: float) -> float:
 
 
 # The compiler will not put `max` of floats into vector instructions, but it will that of integers.
+_ALL_BUT_SIGN = 2**63 - 1
 _PLACES = 2**22 - 1
 UNRANKED = -(2**63) + _PLACES
 
@@ -130,7 +131,8 @@ UNRANKED = -(2**63) + _PLACES
 def ranked(value: float, place: int) -> int:
     """A key that orders as `value` does, to nine digits. Of equals, the earliest `place` is greatest."""
     bits = np.float64(value).view(np.int64)
-    return (bits ^ (bits >> 63 & 2**63 - 1)) & ~_PLACES | _PLACES - place  # type: ignore[return-value]
+    ordered = bits ^ ((bits >> 63) & _ALL_BUT_SIGN)  # Negative floats sort backwards.
+    return (ordered & ~_PLACES) | (_PLACES - place)  # type: ignore[return-value]
 
 
 @inlined

@@ -171,6 +171,30 @@ def flat(length_m, count, **more):
     return Profiles.of([np.linspace(0, length_m, count)], [np.zeros(count)], **more)
 
 
+@pytest.mark.parametrize(("top_m", "frequency_mhz"), [(110, 900), (160, 900), (160, 2600), (250, 450)])
+def test_p1812_over_one_ridge_is_the_recommendations_equations_worked_here(top_m, frequency_mhz):
+    # 10 km between 100 m masts: the smooth earth is cleared, and only Bullington's loss is left (section 4.3).
+    ground_m = np.zeros(101)
+    ground_m[40] = top_m
+    terms = p1812(Profiles.of([np.linspace(0, 10e3, 101)], [ground_m]), frequency_mhz, 100, 100, delta_n=45)
+    bulge_m = 500 * 4 * 6 / (6371 * 157 / (157 - 45))
+    nu = (top_m + bulge_m - 100) * np.sqrt(0.002 * 10 / (299.8 / frequency_mhz * 4 * 6))
+    edge_db = 6.9 + 20 * np.log10(np.hypot(nu - 0.1, 1) + nu - 0.1)
+    diffraction_db = edge_db + (1 - np.exp(-edge_db / 6)) * (10 + 0.02 * 10)
+    free_db = 92.4 + 20 * np.log10(frequency_mhz / 1000 * 10)
+    assert terms["diffraction_db"][0] == pytest.approx(diffraction_db, abs=0.01)
+    assert terms["loss_db"][0] == pytest.approx(free_db + diffraction_db, abs=0.05)
+
+
+def test_p1812s_troposcatter_over_a_plain_is_the_recommendations_equation_worked_here():
+    # Section 4.4, at 2 GHz and 200 km. On a smooth earth each horizon dips by √(2h/a).
+    radius_km = 6371 * 157 / (157 - 45)
+    angle_mrad = 1000 * (200 / radius_km - 2 * np.sqrt(2 * 0.03 / radius_km))
+    scatter_db = 190.1 + 25 * np.log10(2) + 20 * np.log10(200) + 0.573 * angle_mrad - 0.15 * 325
+    terms = p1812(flat(200e3, 2001), 2000, 30, 30, delta_n=45, n0=325)
+    assert terms["scatter_db"][0] == pytest.approx(scatter_db, abs=0.01)
+
+
 def test_all_seven_climates_agree_with_itmlogic_on_a_long_path():
     # NTIA's cases leave out three climates. These values are itmlogic 1.2's, which is sound at this range.
     expected_db = [

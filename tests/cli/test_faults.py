@@ -59,7 +59,7 @@ def test_a_full_disk_leaves_the_earlier_output(cli, job):
 
 
 def test_a_block_that_gdal_did_not_write_is_noticed(tmp_path):
-    from pl_ml.report.gdal_writing import check_blocks
+    from pl_ml.report.coverage.geotiffs import check_blocks
 
     with rasterio.open(hills(tmp_path)) as dem:
         profile = dem.profile | {"tiled": True, "blockxsize": 16, "blockysize": 16, "sparse_ok": True}

@@ -1,4 +1,4 @@
-"""Ordinary site lists and logs that once gave a wrong number. Hata is 143.42 dB at the cases' point."""
+"""Headers that are easily misread, followed through to the loss. Hata is 143.42 dB at the cases' point."""
 
 import logging
 import shutil

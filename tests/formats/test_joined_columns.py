@@ -1,4 +1,4 @@
-"""Values that take more than one column to state, and columns that once passed for another quantity."""
+"""Values that take more than one column to state, and columns that look like another quantity."""
 
 import io
 from pathlib import Path

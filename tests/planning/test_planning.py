@@ -224,3 +224,24 @@ def test_a_map_says_where_the_uplink_closes_too():
     [area] = pl_ml.map_coverage("free-space", sites, **options).areas.itertuples()
     assert (area.covered_km2, area.both_ways_km2) == pytest.approx((1.44 * np.pi, np.pi), rel=0.01)
     assert (layer("uplink_margin") >= 0).sum() * 0.02**2 == pytest.approx(np.pi, rel=0.01)
+
+
+def test_a_maps_threshold_is_the_stated_one_or_else_the_radios(cli):
+    masts([0]).to_csv("sites.csv", index=False)
+    command = (
+        "coverage",
+        "free-space",
+        "sites.csv",
+        "--radius-km",
+        1,
+        "--resolution-m",
+        200,
+        "--formats",
+        "tif",
+        "--out",
+        "map",
+    )
+    radio = ("--radio", "lorawan-eu868-dr0")
+    assert "-100 dBm" in cli(*command).output
+    assert "-137 dBm" in cli(*command, *radio).output
+    assert "-100 dBm" in cli(*command, *radio, "--threshold-dbm", -100).output

@@ -1,4 +1,4 @@
-"""Files that hold something besides the ground's height, and once passed for it."""
+"""Files that hold something besides the ground's height."""
 
 import tarfile
 from pathlib import Path

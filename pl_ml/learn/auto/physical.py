@@ -93,9 +93,8 @@ class Physical(WithInterval):
         self.process_ = self._process(rows.match.mast)
         corrected = Corrected.plain(measured_db - baseline_db)
         if limits := Limits.of(X, measured_db):
-            corrected, rows.worth[:] = correct(
-                self.process_, rows, limits.less(baseline_db), placed, self.seed
-            )
+            corrected, worth = correct(self.process_, rows, limits.less(baseline_db), placed, self.seed)
+            rows.worth[:] = worth
         self.correction_notes_ = corrected.notes
         target_db = corrected.loss_db
         self._consult_all_rows(rows, target_db, cell)

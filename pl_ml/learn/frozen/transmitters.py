@@ -41,11 +41,13 @@ class NamedTransmitters(Transmitters, stored_as="transmitters"):
         found = np.full(len(rows), -1)
         for i, (name, traits) in enumerate(zip(ids_of(rows), self._traits(rows), strict=True)):
             gap = np.abs(self.traits_ - traits)
-            near = np.hypot(gap[:, 0], gap[:, 1]) <= SAME_MAST_M
-            alike = (gap[:, 2:] < 0.5).all(axis=1)
-            matches = near & np.where((known_ids != "") & bool(name), known_ids == name, alike)
+            east_m, north_m, antenna_gaps = gap[:, 0], gap[:, 1], gap[:, 2:]
+            same_mast = np.hypot(east_m, north_m) <= SAME_MAST_M
+            same_antenna = (antenna_gaps < 0.5).all(axis=1)
+            both_named = (known_ids != "") & (name != "")
+            matches = same_mast & np.where(both_named, known_ids == name, same_antenna)
             if name and self.origin_ and not matches.any():
-                matches = near & alike
+                matches = same_mast & same_antenna
                 matches[matches] = [_may_be_renamed(name, str(known)) for known in known_ids[matches]]
             if matches.any():
                 found[i] = self.code_[np.where(matches, gap.sum(axis=1), np.inf).argmin()]

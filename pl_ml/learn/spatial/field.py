@@ -79,11 +79,10 @@ class Field(Stored, stored_as="field-3"):
             count = min(_FITTING_ROWS[source], self.fitting_rows)
             cells = random.permutation(len(starts))[:count]
             rounds = min(count // len(cells), _GAPS)
-            (turn, place), cells = np.indices((rounds, len(cells))).reshape(2, -1), np.tile(cells, rounds)
-            gaps, chosen = (
-                (place + turn * _GAPS // rounds) % _GAPS,
-                order[starts[cells] + random.integers(readings[cells])],
-            )
+            turn, place = np.indices((rounds, len(cells))).reshape(2, -1)
+            cells = np.tile(cells, rounds)
+            gaps = (place + turn * _GAPS // rounds) % _GAPS  # Another size each round.
+            chosen = order[starts[cells] + random.integers(readings[cells])]
             # Other cells are read as for a new one, which has no gaps around it.
             problem = self._problem(
                 X.iloc[chosen], source, gaps if source == "own" else np.full_like(gaps, _NO_GAP)

@@ -1,19 +1,21 @@
 """Writing the layers as cloud-optimised GeoTIFFs, a tile at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import errno
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 import rasterio
 import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
 from rasterio.windows import Window as RasterWindow
 
 from pl_ml.core.arrays import Floats
 from pl_ml.core.threads import spread
 from pl_ml.coverage.grid import TILE, Grid, Window
 from pl_ml.coverage.layers import CLASSES, layer_named
-from pl_ml.report.gdal_writing import check_blocks, writing_rasters
 
 # Each block is touched once, so a larger cache would only fill with empty ones.
 _CACHE_BYTES = 2**23
@@ -78,3 +80,35 @@ def geotiffs(
 
             yield write
         list(spread(optimise, names))
+
+
+def _incomplete() -> OSError:
+    return OSError(errno.ENOSPC, "a raster could not be completed, most likely for want of space")
+
+
+@contextmanager
+def writing_rasters() -> Iterator[None]:
+    try:
+        yield
+    except (
+        RasterioError,
+        CPLE_BaseError,
+        SystemError,
+    ) as error:  # The last is for a failure with no message.
+        raise _incomplete() from error
+
+
+def check_blocks(path: Path, blocks: Iterable[tuple[int, int]]) -> None:
+    """These blocks, by row and column, must be in the file. A lost one would read as no data.
+
+    GDAL only prints the errors that it meets as it closes a file.
+    """
+    size = path.stat().st_size
+    with rasterio.open(path) as file:
+        for row, column in blocks:
+            offset, length = (
+                int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", 1) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            if not length or offset + length > size:
+                raise _incomplete()
