@@ -25,6 +25,8 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first") / "demo"
     result = CliRunner().invoke(app, ["demo", "--out", str(folder), "--no-track"], catch_exceptions=False)
     assert result.exit_code == 0
+    assert "Warning" not in result.stderr
+    assert "rows with no GPS fix" in result.stderr
     return folder, result.stdout
 
 

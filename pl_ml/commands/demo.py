@@ -17,14 +17,16 @@ from pl_ml.commands.shell import command_line
 from pl_ml.commands.train import train
 from pl_ml.core.files import PathLike, check_folder
 from pl_ml.core.processes import Helper
+from pl_ml.core.progress import as_notes, without_repeats
 from pl_ml.core.progress import track as progress
-from pl_ml.core.progress import without_repeats
 from pl_ml.report.demo import write_demo_page
 from pl_ml.report.town import write_town
 
 PAGE = "index.html"
 TOWN = "simulated-town"
 _MODELS = "auto,extra-trees,free-space,hata,itm,p1812"
+# These tell of the samples' faulty rows, and of the map's reach beyond the drive. Both are there on purpose.
+_SAMPLE_REMARKS = ("pl_ml.model.dataset", "pl_ml.commands.map_files")
 
 
 class _Step(NamedTuple):
@@ -77,13 +79,13 @@ def demo(out: PathLike = "pl-ml-demo", *, track: bool = False) -> list[StudyResu
     check_folder(folder, [PAGE], [])
     write_town(town := folder / TOWN)
     # On the first run, another core compiles the terrain's loops meanwhile.
-    with Helper("pl_ml.commands.warm_up", os.environ) as compiler:
+    with Helper("pl_ml.commands.warm_up", os.environ) as compiler, as_notes(*_SAMPLE_REMARKS):
         compiler.send(town.absolute())
         studies = run(bundled() / "experiments" / "demo.toml", out=folder, track=track)
         with suppress(EOFError):
             compiler.receive()
     steps = _steps(town, track)
-    with without_repeats():
+    with without_repeats(), as_notes(*_SAMPLE_REMARKS):
         done = {
             name: steps[name].function(*steps[name].arguments, **steps[name].keywords)
             for name in progress(list(steps), "The simulated town")

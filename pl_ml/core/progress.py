@@ -60,6 +60,19 @@ def without_repeats() -> Iterator[None]:
 
 
 @contextmanager
+def as_notes(*modules: str) -> Iterator[None]:
+    """Log these modules' warnings as information, where there is nothing for the user to mend."""
+
+    def lowered(record: logging.LogRecord) -> bool:
+        if record.name in modules:
+            record.levelno, record.levelname = logging.INFO, "INFO"
+        return True
+
+    with _logging_only(lowered):
+        yield
+
+
+@contextmanager
 def silence() -> Iterator[None]:
     """Log nothing, while trying something that will be done again."""
     with _logging_only(lambda record: False):
