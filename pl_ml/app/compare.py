@@ -7,6 +7,7 @@ from nicegui import ui
 from pl_ml.app import actions
 from pl_ml.app.session import Session
 from pl_ml.app.widgets import errors, live, note, warnings
+from pl_ml.commands.planner.words import in_page_words
 
 _FEWEST_LINKS = 20
 _COLUMNS = {"model": "Model", "kind": "Kind", "rmse_db": "RMSE, dB", "bias_db": "Bias, dB"}
@@ -37,7 +38,7 @@ def _outcome(session: Session) -> None:
             "needed. Until then, plan with auto untrained, whose interval comes from other campaigns."
         ).classes("warning")
         return
-    ui.label(found.verdict).classes("verdict")
+    ui.label(in_page_words(found.verdict)).classes("verdict")
     advice = found.advice
     for title, value, text in (
         ("Model to use", advice["model"], advice["why"]),
@@ -46,7 +47,7 @@ def _outcome(session: Session) -> None:
     ):
         with ui.column().classes("gap-0"):
             ui.label(f"{title}: {value}").classes("font-bold")
-            note(text)
+            note(in_page_words(text))
     columns = [
         {"name": key, "field": key, "label": title, "align": "right" if key.endswith("_db") else "left"}
         for key, title in _COLUMNS.items()

@@ -19,6 +19,7 @@ from pl_ml.app.widgets import (
     note,
     number,
     on_change,
+    sea,
     small_button,
     tick,
 )
@@ -87,14 +88,20 @@ def _column(session: Session, kind: str, standard: str) -> None:
         ui.element()
 
 
+def _asked_for(session: Session) -> list[str]:
+    """A message may send the user to the picker of any column that it names."""
+    found = session.inspection
+    named = [name for name in re.findall(r"\w+", found.fault) if name in TITLES]
+    return [*found.missing, *named, *session.settings.columns]
+
+
 def _columns(session: Session) -> None:
     for kind, title in (("log", "the log"), ("sites", "the site list")):
         if table := session.inspection.tables.get(kind):
             ui.label(f"How {title} was read").classes("heading")
             with ui.grid(columns="3fr 2fr").classes("w-full gap-2"):
-                for standard in dict.fromkeys(
-                    [*_ALWAYS[kind], *(name for name in table.read_as if name in STANDARD)]
-                ):
+                read = [name for name in table.read_as if name in STANDARD]
+                for standard in dict.fromkeys([*_ALWAYS[kind], *read, *(_asked_for(session) if kind == "log" else ())]):
                     _column(session, kind, standard)
     if session.settings.columns or session.settings.site_columns:
         small_button(
@@ -182,7 +189,8 @@ def _found(session: Session) -> None:
     if not found.summary:
         return
     ui.label(session.settings.name).classes("heading")
-    located = f"not listed, so {len(found.circles)} were located; a circle holds its mast nine times in ten"
+    count = "1 was" if len(found.circles) == 1 else f"{len(found.circles)} were"
+    located = f"not listed, so {count} located; a circle holds its mast nine times in ten"
     with ui.grid(columns="max-content 1fr").classes("w-full gap-x-3 gap-y-0"):
         for title, text in found.summary.items():
             note(title)
@@ -218,7 +226,8 @@ def _terrain(session: Session) -> None:
     else:
         for layer, title in _LAYERS.items():
             drop_zone(title, layer, partial(actions.take_terrain, session, layer), several=layer == "dem")
-        tick("Missing ground is sea", lambda: session.settings.sea, lambda on: change(sea=on))
+    if settings.terrain != "none":
+        sea(session)
 
 
 def _terrain_files(session: Session) -> None:

@@ -1,10 +1,13 @@
 // Draws what the server sends, and reports clicks and drags. Names reach the page only as text nodes.
 const planner = (() => {
-  const OSM = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
   const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright" target="_blank">OpenStreetMap</a> contributors';
   const MOST_NAMED = 30;
   // Not served, lost, won and served.
   const TARGET_COLOURS = ["#1f2933", "#ff5a1f", "#00c2ff", "#ffffff"];
+  const TARGET_NAMES = ["Address not served", "Address lost", "Address won", "Address served"];
+  // Unsure and sure.
+  const LINK_COLOURS = ["#e69f00", "#0072b2"];
+  const LINK_NAMES = ["Link, chance under 90%", "Link, chance 90% or more"];
   let map, dots, legend, hint, welcome, streetMap, credit = "", adding = false, dragging = false;
   const drawn = {};
 
@@ -102,6 +105,7 @@ const planner = (() => {
       marker.on("dragstart", () => (dragging = true));
       marker.on("dragend", () => {
         dragging = false;
+        drawn.sites.key = ""; // If the move is refused, the next scene puts the site back.
         emitEvent("site_moved", { name: site.tx_id, lat: marker.getLatLng().lat, lon: marker.getLatLng().lng });
       });
       if (!fixed) marker.on("click", () => emitEvent("site_clicked", { name: site.tx_id }));
@@ -109,25 +113,31 @@ const planner = (() => {
     }));
   }
 
+  const linkKind = (link) => Number(link.probability >= 0.9);
+  const targetKind = ([, , served, today]) => 2 * served + today;
+
   function linkLines({ links, sites }) {
     const places = new Map(sites.map((site) => [site.tx_id, [site.tx_lat, site.tx_lon]]));
     return L.layerGroup(links.map((link) => {
       const text = `${link.from_id} – ${link.to_id}: ${link.distance_km.toFixed(1)} km, margin ${link.margin_db.toFixed(0)} dB, chance ${Math.round(100 * link.probability)}%`;
-      const style = { color: link.probability >= 0.9 ? "#0072b2" : "#e69f00", weight: 3, className: "link" };
+      const style = { color: LINK_COLOURS[linkKind(link)], weight: 3, className: "link" };
       return L.polyline([places.get(link.from_id), places.get(link.to_id)], style).bindTooltip(element("span", text), { sticky: true });
     }));
   }
 
-  function showLegend(about) {
+  function legendRow(name, colour, shape = "") {
+    const row = element("div", name), swatch = element("i", "", shape);
+    swatch.style.background = colour;
+    row.prepend(swatch);
+    legend.append(row);
+  }
+
+  function showLegend({ coverage, dots, targets, links, suggestions }) {
+    const about = (coverage ?? dots)?.legend;
     legend.hidden = !about?.title;
     if (legend.hidden) return;
     legend.replaceChildren(element("b", about.title));
-    for (const [i, name] of (about.names ?? []).entries()) {
-      const row = element("div", name), swatch = element("i");
-      swatch.style.background = about.colours[i];
-      row.prepend(swatch);
-      legend.append(row);
-    }
+    about.names?.forEach((name, i) => legendRow(name, about.colours[i]));
     if (about.span) {
       const bar = element("div", "", "bar"), ends = element("div", "", "ends"), [low, high] = about.span;
       bar.style.background = `linear-gradient(to right, ${about.colours})`;
@@ -135,6 +145,9 @@ const planner = (() => {
       legend.append(bar, ends);
     }
     if (about.note) legend.append(element("div", about.note, "note"));
+    for (const kind of [...new Set(targets?.map(targetKind))].sort()) legendRow(TARGET_NAMES[kind], TARGET_COLOURS[kind], "dot");
+    for (const kind of [...new Set(links?.map(linkKind))].sort()) legendRow(LINK_NAMES[kind], LINK_COLOURS[kind], "line");
+    if (suggestions?.length) legendRow("Measure here next; 1 is best", "#f0a6ca", "dot");
   }
 
   function setAdding(on) {
@@ -178,20 +191,20 @@ const planner = (() => {
       keep("suggestions", scene.suggestions, (places) => L.layerGroup(places.map((place) =>
         L.marker([place.rx_lat, place.rx_lon], { interactive: false, icon: L.divIcon({ html: element("span", place.rank), className: "suggestion", iconSize: [24, 24] }) }))));
       keep("links", scene.links && { links: scene.links, sites: scene.sites }, linkLines);
-      keep("targets", scene.targets, (targets) => L.layerGroup(targets.map(([lat, lon, served, today]) =>
-        L.circleMarker([lat, lon], { radius: 3.5, weight: 1, color: "#1f2933", fillColor: TARGET_COLOURS[2 * served + today], fillOpacity: 1, interactive: false }))));
+      keep("targets", scene.targets, (targets) => L.layerGroup(targets.map((target) =>
+        L.circleMarker(target.slice(0, 2), { radius: 3.5, weight: 1, color: "#1f2933", fillColor: TARGET_COLOURS[targetKind(target)], fillOpacity: 1, interactive: false }))));
       keep("path", scene.path, (ends) => L.layerGroup([
         L.polyline(ends, { color: "#1f2933", weight: 2, dashArray: "5 5", interactive: false }),
         L.circleMarker(ends[1], { radius: 5, color: "#1f2933", fillColor: "#fff", fillOpacity: 1, interactive: false }),
       ]));
       welcome.hidden = !scene.empty;
       dots(scene.dots);
-      showLegend((scene.coverage ?? scene.dots)?.legend);
+      showLegend(scene);
       map.attributionControl.removeAttribution(credit).addAttribution((credit = scene.credit));
       map.getContainer().dataset.quality = scene.quality ?? "";
     },
-    streets(on) {
-      streetMap ??= L.tileLayer(OSM, { maxZoom: 19, attribution: OSM_CREDIT, referrerPolicy: "origin" });
+    streets(on, server) {
+      streetMap ??= L.tileLayer(`${server}/{z}/{x}/{y}.png`, { maxZoom: 19, attribution: OSM_CREDIT, referrerPolicy: "origin" });
       if (on) streetMap.addTo(map);
       else streetMap.remove();
     },

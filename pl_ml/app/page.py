@@ -1,6 +1,7 @@
 """The page: four panels beside one map."""
 
 import json
+import os
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -20,6 +21,7 @@ from pl_ml.commands.planner import edits
 from pl_ml.commands.planner.words import in_page_words
 from pl_ml.core.geodesy import wrap_deg
 
+_STREETS = "https://tile.openstreetmap.org"
 _PANELS = {"data": "1 Data", "compare": "2 Compare", "plan": "3 Plan", "save": "4 Save"}
 
 
@@ -96,7 +98,8 @@ def build_page(session: Session) -> None:
     ui.add_css(_resource("page.css"))
     ui.add_head_html(f"<script>{_resource('map.js')}</script>")
     ui.colors(primary="#0072b2")
-    dialog = ui.dialog()
+    # What was refused in the dialog goes with it.
+    dialog = ui.dialog().on("before-hide", lambda: session.refusals.pop("sites", None))
     edit = partial(edit_site, session, dialog)
     client = ui.context.client
 
@@ -121,7 +124,7 @@ def build_page(session: Session) -> None:
                     results_panel(session)
             with ui.column().classes("spot gap-0"):
                 errors(session, of=[session.spot])
-                live(lambda: id(session.spot.current), partial(_spot, session))
+                live(lambda: (session.spot.made_from, session.spot.wants, session.model_is_old), partial(_spot, session))
             with ui.column().classes("status gap-1"):
                 _status(session)
         with ui.element().classes("stage"):
@@ -130,8 +133,9 @@ def build_page(session: Session) -> None:
             )
             leaflet.clear_layers()  # Its default is an online map.
             with ui.column().classes("switches gap-1"):
+                server = os.environ.get("PL_ML_STREETS_URL", "").strip().rstrip("/") or _STREETS
                 streets = ui.checkbox(
-                    "Street map, online", on_change=lambda e: call("streets", e.value)
+                    "Street map, online", on_change=lambda e: call("streets", e.value, server)
                 ).props("dense")
                 streets.tooltip("OpenStreetMap's server then learns which area you look at.")
                 suggest = ui.checkbox("Where to measure next").props("dense")
@@ -170,6 +174,7 @@ def build_page(session: Session) -> None:
         actions.edit_sites(
             session, "the move", lambda sites: edits.moved(sites, event.args["name"], *_place(event))
         )
+        draw()
 
     def added(event: Any) -> None:
         place = dict(zip(("tx_lat", "tx_lon"), _place(event), strict=True))

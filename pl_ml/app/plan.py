@@ -11,6 +11,7 @@ import pl_ml.classical  # noqa: F401  (fills the catalogue)
 from pl_ml.app import actions
 from pl_ml.app.session import Session
 from pl_ml.app.widgets import (
+    SEA,
     choice,
     drop_zone,
     errors,
@@ -19,6 +20,7 @@ from pl_ml.app.widgets import (
     note,
     number,
     old_model,
+    sea,
     small_button,
     tick,
     warnings,
@@ -100,7 +102,13 @@ def _summary(session: Session) -> None:
         )
     ui.label(in_page_words(mapped.summary)).classes("verdict")
     if session.fine.is_current:
-        warnings(session.fine.warnings)
+        # A hole in the map needs its cause in sight, and its remedy at hand.
+        holes = [line for line in session.fine.warnings if "left empty" in line or SEA in line]
+        for line in dict.fromkeys(holes):
+            ui.label(line).classes("warning")
+        if holes and "dem" in session.settings.terrain_sources():
+            sea(session)
+        warnings(line for line in session.fine.warnings if line not in holes)
 
 
 def _addresses(session: Session) -> None:
@@ -209,13 +217,13 @@ def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], obje
             with ui.item(on_click=partial(edit, site["tx_id"])), ui.item_section():
                 ui.item_label(site["tx_id"]).classes("break-all")
                 radio = (
-                    ("tx_height_m", "m"),
-                    ("eirp_dbm", "dBm"),
-                    ("frequency_mhz", "MHz"),
-                    ("tx_azimuth_deg", "deg"),
+                    ("tx_height_m", " m"),
+                    ("eirp_dbm", " dBm"),
+                    ("frequency_mhz", " MHz"),
+                    ("tx_azimuth_deg", "°"),
                 )
                 ui.item_label(
-                    " · ".join(f"{site[key]:g} {unit}" for key, unit in radio if key in site)
+                    " · ".join(f"{site[key]:g}{unit}" for key, unit in radio if key in site)
                 ).props("caption")
     if len(session.sites) > _MOST_LISTED:
         note(f"And {len(session.sites) - _MOST_LISTED:,} more on the map.")
@@ -250,7 +258,10 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
         for name in _SETTINGS:
             _setting(session, name)
     errors(session, "sites", of=[session.coarse, session.fine, session.links])
-    live(lambda: (id(session.mapped), session.coarse.wants, chosen()), partial(_summary, session))
+    live(
+        lambda: ([(each.wants, each.made_from) for each in (session.coarse, session.fine)], chosen()),
+        partial(_summary, session),
+    )
     ui.label("Sites").classes("heading")
     tick(
         "Show the links between sites",

@@ -84,7 +84,7 @@ def results_panel(session: Session) -> None:
         return (
             session.settings,
             session.data_key,
-            id(session.fine.current),
+            (session.fine.wants, session.fine.made_from),
             session.reading.is_current,
             bool(session.training.doing),
         )

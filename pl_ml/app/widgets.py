@@ -5,9 +5,11 @@ from typing import Any
 
 from nicegui import events, ui
 
+from pl_ml.app import actions
 from pl_ml.app.safety import MOST_UPLOAD_MB
 from pl_ml.app.session import Derived, Session
 
+SEA = "Missing ground is sea"
 _POLL_S = 0.05
 _MOST_WARNINGS = 8
 
@@ -110,6 +112,10 @@ def tick(label: str, recorded: Callable[[], bool], changed: Callable[[bool], obj
     box = ui.checkbox(label, value=recorded(), on_change=lambda e: e.value != recorded() and changed(e.value))
     on_change(recorded, lambda: box.set_value(recorded()))
     return box.props("dense")
+
+
+def sea(session: Session) -> None:
+    tick(SEA, lambda: session.settings.sea, lambda on: actions.change(session, "the change of terrain", sea=on))
 
 
 def small_button(label: str, pressed: Callable[[], object]) -> ui.button:

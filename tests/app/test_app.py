@@ -35,6 +35,7 @@ def results_in(folder):
     return {path: path.read_bytes() for path in (folder / "model.plml", *(folder / "results").iterdir())}
 
 
+@pytest.mark.slow
 def test_from_the_sample_to_the_downloads(browser, tmp_path, cli, monkeypatch):
     folder = tmp_path / "work"
     with running(folder) as address:
@@ -143,6 +144,7 @@ def test_from_the_sample_to_the_downloads(browser, tmp_path, cli, monkeypatch):
         user.page.close()
 
 
+@pytest.mark.slow
 def test_with_no_log_and_with_bad_or_hostile_files(browser, tmp_path):
     folder = tmp_path / "deep" / "work"
     with running(folder) as address:
@@ -153,23 +155,19 @@ def test_with_no_log_and_with_bad_or_hostile_files(browser, tmp_path):
         user.press("Add a site")
         user.sees("Click the map where")
         user.click_at(48, 11)
-        user.sees("hata: ")
+        user.sees("auto: ")
 
         user.panel("Data")
         table = campaign(90).replace({"S0": HOSTILE, "S1": "=1+1"}).assign(**{HOSTILE: 1})
-        user.drop(
-            "log", {"name": "../x.csv", "mimeType": "text/csv", "buffer": table.to_csv(index=False).encode()}
-        )
+        user.drop_table("log", "../x.csv", table)
         user.sees("90 read")
         assert list(tmp_path.rglob("*x.csv")) == [folder / "inputs/log/x.csv"]
-        user.drop("log", {"name": "y.csv", "mimeType": "text/csv", "buffer": b"\0\1\2" * 50})
+        user.pick("log", {"name": "y.csv", "mimeType": "text/csv", "buffer": b"\0\1\2" * 50})
         expect(user.page.get_by_role("alert").first).to_contain_text("y.csv")
         assert project.read_settings(folder).log == "inputs/log/x.csv"
 
         sites = table.drop_duplicates("tx_id").filter(regex="^tx_|frequency").assign(eirp_dbm=40)
-        user.drop(
-            "sites", {"name": "s.csv", "mimeType": "text/csv", "buffer": sites.to_csv(index=False).encode()}
-        )
+        user.drop_table("sites", "s.csv", sites)
         expect(user.page.locator(".site-name").first).to_have_text(HOSTILE)
         assert "New site 1" in (folder / "inputs/earlier-sites/sites.csv").read_text()
         user.panel("Plan")
@@ -179,6 +177,8 @@ def test_with_no_log_and_with_bad_or_hostile_files(browser, tmp_path):
         user.click_at(sites.tx_lat[0] + 0.001, sites.tx_lon[0] - 0.001)
         expect(user.page.get_by_test_id("spot")).to_contain_text(HOSTILE)
         assert user.page.locator("img[src=x]").count() == 0
+        expect(user.site("=1+1")).to_be_visible()
+        user.lacks("'=1+1")
         user.panel("Save")
         assert b"\n'=1+1," in user.download("sites.csv")
         assert HOSTILE.encode() not in user.download("map.html")
