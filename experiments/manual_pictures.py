@@ -1,6 +1,6 @@
-"""The manual's pictures of the simulated town: python experiments/manual_pictures.py DEMO_FOLDER docs/images
+"""The manual's pictures of the simulated town: python experiments/manual_pictures.py docs/images [DEMO_FOLDER]
 
-DEMO_FOLDER is what `pl-ml demo` wrote. It needs Chromium.
+DEMO_FOLDER is what `pl-ml demo` wrote. Without it, only the app and the map page are pictured. It needs Chromium.
 """
 
 import base64
@@ -26,8 +26,13 @@ def tutorial(browser, demo: Path, out: Path) -> None:
     (out / "tutorial-drive.png").write_bytes(base64.b64decode(drive.partition(",")[2]))
     page.goto((town / "results" / "report.html").as_uri())
     page.screenshot(path=out / "tutorial-report.png")
-    page.goto((town / "map" / "map.html").as_uri())
-    page.wait_for_timeout(1000)
+
+
+def map_page(browser, path: Path, out: Path) -> None:
+    page = browser.new_page()
+    page.set_viewport_size({"width": 1000, "height": 640})
+    page.goto(path.as_uri())
+    page.wait_for_timeout(2000)
     page.screenshot(path=out / "tutorial-map.jpg", **JPEG)
 
 
@@ -46,9 +51,12 @@ def app(browser, out: Path) -> None:
         user.page.wait_for_timeout(1000)
         user.page.screenshot(path=out / "app.jpg", **JPEG)
         user.page.close()
+        # The app maps the town with the options of the tutorial's command.
+        map_page(browser, Path(folder, "map", "map.html"), out)
 
 
 if __name__ == "__main__":
     with browsing(shutil.which("chromium")) as chromium:
-        tutorial(chromium, Path(sys.argv[1]).absolute(), Path(sys.argv[2]))
-        app(chromium, Path(sys.argv[2]))
+        app(chromium, Path(sys.argv[1]))
+        if sys.argv[2:]:
+            tutorial(chromium, Path(sys.argv[2]).absolute(), Path(sys.argv[1]))

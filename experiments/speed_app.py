@@ -38,15 +38,13 @@ PAN = """async () => {
 
 def dragging(user: Page, dem: Path, folder: Path) -> None:
     user.press("My files")
-    user.drop("dem", dem)
+    user.pick("dem", dem)
     user.sees(dem.name)
     user.panel("Plan")
     user.choose("Model", "itm")
     user.type("Radius (km)", 10)
-    user.page.evaluate("planner.goTo('44.5, -71.5')")
-    user.press("Add a site")
-    user.sees("Click the map where")
-    user.click_at(44.5, -71.5)
+    user.go_to(44.5, -71.5)
+    user.add_site(44.5, -71.5)
     ours, theirs = [], []
     for turn in range(ROUNDS):
         user.settled()
@@ -73,7 +71,7 @@ def panning(user: Page, log: Path) -> None:
     user.press("None")
     for rows in (100, 100_000):
         campaign(rows).to_csv(log, index=False)
-        user.drop("log", log)
+        user.pick("log", log)
         user.sees(f"{rows:,} read")
         user.page.wait_for_timeout(8000)
         gaps_ms = user.page.evaluate(PAN)

@@ -122,7 +122,7 @@ class Page:
         expect(self.page.locator(".site")).to_have_count(count + 1)
 
     def edit_site(self, name, values):
-        self.page.get_by_role("listitem").filter(has_text=name).click()
+        self.page.locator(".q-item").filter(has_text=name).click()
         for label, value in values.items():
             self.page.get_by_role("dialog").get_by_label(label, exact=True).fill(str(value))
         self.page.get_by_role("dialog").get_by_role("button", name="Save").click()

@@ -79,11 +79,12 @@ def _column(session: Session, kind: str, standard: str) -> None:
     headers = {"": _DERIVED if standard in table.derived and not header else "(none)"} | {
         name: name for name in (header, *table.headers) if name
     }
-    choice(TITLES.get(standard, standard), headers, header, lambda chosen: correct(chosen, ""))
+    title = TITLES.get(standard, standard.replace("_", " ").capitalize())
+    choice(title, headers, header, lambda chosen: correct(chosen, ""))
     if header and standard in NUMBERS:
         own, units = units_of(standard)
         options = {"": f"as named, or {own}"} | {name: name for name in (*units, unit) if name}
-        choice(f"{TITLES.get(standard, standard)} unit", options, unit, partial(correct, header))
+        choice(f"{title} unit", options, unit, partial(correct, header))
     else:
         ui.element()
 
@@ -119,11 +120,11 @@ def _about(session: Session) -> None:
         note(
             "These belong to this log, and fill in only what its files lack. Give an EIRP, or a power and a gain."
         )
+        errors(session, "typed")
         with ui.grid(columns=2).classes("w-full gap-2"):
             for name, unit in _CONSTANTS.items():
                 recorded = partial(lambda name: session.settings.constants.get(name), name)
                 number(f"{TITLES[name]} ({unit})", recorded, partial(actions.type_in, session, name))
-        errors(session, "typed")
         tick(
             "Only the strongest cell was logged",
             lambda: bool(session.settings.serving),
@@ -165,11 +166,8 @@ def _about(session: Session) -> None:
 
 
 def _finding(session: Session, finding: dict[str, Any]) -> None:
-    fate = (
-        f"{finding['count']:,} rows {'left out' if finding['left_out'] else 'kept'}: "
-        if finding["count"]
-        else ""
-    )
+    count = finding["count"]
+    fate = f"{count:,} row{'s' * (count > 1)} {'left out' if finding['left_out'] else 'kept'}: " if count else ""
     with ui.column().classes("finding gap-0"):
         ui.label(fate + in_page_words(finding["message"]))
         if change := finding["change"]:
@@ -178,7 +176,7 @@ def _finding(session: Session, finding: dict[str, Any]) -> None:
             )
 
 
-def _found(session: Session) -> None:
+def _lacks(session: Session) -> None:
     found = session.inspection
     if found.fault:
         ui.label(f"Error: {in_page_words(found.fault)}").classes("error").props("role=alert")
@@ -186,6 +184,10 @@ def _found(session: Session) -> None:
         ui.label(
             f"To train, it still needs: {', '.join(TITLES.get(name, name) for name in found.missing)}."
         ).classes("warning")
+
+
+def _found(session: Session) -> None:
+    found = session.inspection
     if not found.summary:
         return
     ui.label(session.settings.name).classes("heading")
@@ -251,6 +253,7 @@ def data_panel(session: Session) -> None:
     sample.props("outline no-caps").classes("w-full")
     live(lambda: (session.settings.log, session.settings.site_list), partial(_files, session))
     errors(session, "data", of=[session.reading])
+    live(lambda: (session.inspection.fault, session.inspection.missing), partial(_lacks, session))
     ui.label("Terrain").classes("heading")
     live(lambda: session.settings.terrain, partial(_terrain, session))
     live(lambda: (session.settings.terrain, session.settings.files), partial(_terrain_files, session))

@@ -94,7 +94,8 @@ def _summary(session: Session) -> None:
     old_model(session)
     if not (mapped := session.mapped):
         if session.coarse.value and session.plan and not session.coarse.is_current:
-            note("The map is old, and is being made again.")
+            # It keeps its room, so that what is below does not jump.
+            ui.label(f"Old: {in_page_words(session.coarse.value.summary)}").classes("verdict opacity-50")
         return
     if (layer := session.settings.layer) not in mapped.overlays:
         ui.label(f"{_LAYERS[layer][0]} needs {_LAYERS[layer][1]}. The map shows the level.").classes(
@@ -178,7 +179,7 @@ def edit_site(session: Session, dialog: ui.dialog, name: str) -> None:
         with ui.grid(columns=2).classes("w-full gap-2"):
             fields = {
                 key: ui.number(title, value=site.get(key), validation=partial(fault, key)).props(
-                    "dense outlined hide-bottom-space"
+                    "dense outlined hide-bottom-space stack-label"
                 )
                 for key, title in (_REQUIRED | _OPTIONAL | ground).items()
             }
@@ -196,14 +197,13 @@ def edit_site(session: Session, dialog: ui.dialog, name: str) -> None:
     dialog.open()
 
 
-def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], object]) -> None:
+def _sites(session: Session, edit: Callable[[str], None]) -> None:
     if session.sites_are_fixed:
         note(
             "This model was trained with no site list, so it maps only the sites that it located. "
             "To add or move one, choose a classical model."
         )
         return
-    ui.button("Add a site", icon="add_location", on_click=add).props("outline no-caps").classes("w-full")
     if session.sites:
         note(
             "Drag a site to move it, and click it to edit it. Click anywhere else for the level and the profile."
@@ -257,6 +257,9 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
     with ui.grid(columns=2).classes("w-full gap-2"):
         for name in _SETTINGS:
             _setting(session, name)
+    # It is never drawn again, and stands above all that is, so that a new map cannot take it from under a click.
+    adding = ui.button("Add a site", icon="add_location", on_click=add).props("outline no-caps").classes("w-full")
+    adding.bind_enabled_from(session, "sites_are_fixed", lambda fixed: not fixed)
     errors(session, "sites", of=[session.coarse, session.fine, session.links])
     live(
         lambda: ([(each.wants, each.made_from) for each in (session.coarse, session.fine)], chosen()),
@@ -276,7 +279,7 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
             session.data_key,
             session.sites_are_fixed,
         ),
-        partial(_sites, session, edit, add),
+        partial(_sites, session, edit),
     )
     ui.label("Addresses").classes("heading")
     live(lambda: session.settings.targets, partial(_addresses, session))

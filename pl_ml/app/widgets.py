@@ -97,7 +97,7 @@ def number(
 
     It is never drawn again, since that would lose what is being typed into it.
     """
-    field = ui.number(label, value=recorded()).props("dense outlined").classes("w-full")
+    field = ui.number(label, value=recorded()).props("dense outlined stack-label").classes("w-full")
 
     def finished() -> None:
         if field.value != recorded():

@@ -65,9 +65,9 @@ def user(browser, address):
     user.panel("Data")
     user.drop("log", "empty.zip", empty.getvalue())
     user.sees("Drop a log or open the sample")
-    user.page.reload()
-    user.page.wait_for_function("typeof planner !== 'undefined' && !!planner.map")
-    user.panel("Data")
+    # The map is also empty while the last test's files are still being read.
+    expect(user.page.get_by_test_id("progress")).to_have_text("Ready")
+    expect(user.page.get_by_role("button", name="Remove")).to_have_count(0)
     yield user
     words = user.page.locator(".side").inner_text().partition("The same in a terminal")[0]
     user.page.close()
@@ -102,8 +102,9 @@ def test_typed_values_go_with_their_log(user, folder):
     user.type("Frequency (MHz)", 0.87)
     user.sees("0.87 GHz is 870")
     user.field("Frequency (MHz)").click()
-    user.page.keyboard.type("1840\t")
-    user.page.keyboard.type("2.5\t", delay=400)  # The first value is read meanwhile.
+    for typed in ("1840", "2.5"):
+        user.page.keyboard.type(typed, delay=300)  # Slowly, so that the first value is read meanwhile.
+        user.page.keyboard.press("Tab")
     user.sees("1,840 MHz")
     user.lacks("0.87 GHz is 870")
     user.type("EIRP (dBm)", 33)
@@ -128,7 +129,9 @@ def test_typed_values_go_with_their_log(user, folder):
 
 
 def test_one_gateway_is_described_in_the_page_and_trained_as_typed(user, folder):
-    packets = phone_logs.log(phone_logs.area(200)).drop(columns="tx_id").rename(columns={"rx_power_dbm": "rssi"})
+    east_m = np.linspace(100, 1300, 200)
+    walk = phone_logs.log(np.column_stack([east_m, 100 * np.sin(east_m / 150)]))
+    packets = walk.drop(columns="tx_id").rename(columns={"rx_power_dbm": "rssi"})
     packets = packets.assign(snr=(packets.rssi + 97).clip(upper=10).round(1), fcnt=range(200))
     user.drop_table("log", "packets.csv", packets[packets.rssi > -104].round({"rssi": 0}))
     for label in ("Site latitude (°)", "Site longitude (°)", "Receiver's limit (dBm)", "EIRP (dBm)"):
@@ -198,7 +201,9 @@ def test_a_finding_of_the_audit_is_accepted(user, folder):
     user.drop_table("log", "scan.csv", log.assign(tx_azimuth_deg=log.tx_azimuth_deg.mask(log.tx_id == "0-120", 300)))
     user.sees("0-120 is listed at 300°")
     accept(user, "0-120 is listed at 300°")
-    user.sees("No faults")
+    user.sees("agree with the readings: 9")
+    accept(user, "1 row kept")
+    user.sees("1 row left out")
     links = pl_ml.load_campaign(folder).links
     assert links.tx_azimuth_deg[links.tx_id == "0-120"].mean() == pytest.approx(120, abs=35)
     assert plan_in(folder).tx_azimuth_deg["0-120"] == pytest.approx(120, abs=35)
