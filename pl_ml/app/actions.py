@@ -48,6 +48,7 @@ def _replace(session: Session, settings: Settings, step: str) -> None:
     if not earlier.sites_as_read and earlier.plan and settings.plan != earlier.plan:
         path = project.place_for(session.folder, project.SITES, "earlier-sites")
         project.write_sites(session.folder / path, edits.filled(earlier, earlier.plan))
+    session.clicked = None  # The new files may be of another place.
     session.record(settings, step)
 
 
@@ -211,6 +212,8 @@ def compare(session: Session, *, every_model: bool) -> None:
         session.comparison_warnings = [in_page_words(line) for line in session.training.warnings]
         _take_results(session, session.folder / STAGING)
         model = TRAINED if session.data_key == data_key else session.settings.model
+        if found.is_too_small and model == TRAINED:
+            model = "auto"
         session.record(session.settings.changed(comparison=found, model=model))
         session.refresh()
 

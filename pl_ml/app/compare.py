@@ -7,9 +7,9 @@ from nicegui import ui
 from pl_ml.app import actions
 from pl_ml.app.session import Session
 from pl_ml.app.widgets import errors, live, note, warnings
+from pl_ml.commands.planner.project import FEWEST_LINKS
 from pl_ml.commands.planner.words import in_page_words
 
-_FEWEST_LINKS = 20
 _COLUMNS = {"model": "Model", "kind": "Kind", "rmse_db": "RMSE, dB", "bias_db": "Bias, dB"}
 
 
@@ -32,9 +32,9 @@ def _outcome(session: Session) -> None:
         ui.label("Old: the data or the terrain has changed since this comparison. Compare again.").classes(
             "warning"
         )
-    if found.links is not None and found.links < _FEWEST_LINKS:
+    if found.is_too_small:
         ui.label(
-            f"{found.links} readings are too few to measure an error, or to rank models. {_FEWEST_LINKS} or more are "
+            f"{found.links} readings are too few to measure an error, or to rank models. {FEWEST_LINKS} or more are "
             "needed. Until then, plan with auto untrained, whose interval comes from other campaigns."
         ).classes("warning")
         return

@@ -271,6 +271,17 @@ def test_a_comparison_is_saved_whole_and_grows_old_with_its_inputs(user, folder,
     assert np.allclose(layer("rx_power", folder / "map"), shown, atol=1e-3, equal_nan=True)
 
 
+def test_a_few_readings_give_no_headline_and_are_not_planned_with(user):
+    user.drop_table("log", "few.csv", campaign(12, sites=1))
+    user.sees("12 read")
+    user.panel("Compare")
+    user.press("Compare models")
+    user.sees("readings are too few")
+    user.lacks("Error on undriven ground")
+    user.panel("Plan")
+    user.sees("auto, untrained")
+
+
 def test_a_click_gives_what_the_map_shows(user, folder):
     planning(user, masts([0, 2.5]).assign(eirp_dbm=[60, 20]))
     pixels = sample(folder / "map", ["rx_power"], None)
@@ -287,6 +298,11 @@ def test_a_click_gives_what_the_map_shows(user, folder):
         assert card["x"] + card["width"] <= shown["x"] or card["y"] >= shown["y"] + shown["height"]
         assert shown["height"] > 300
         user.shows_place(pixel.lat, pixel.lon)
+    user.panel("Data")
+    user.drop_table("sites", "elsewhere.csv", masts([0], lat=10))
+    user.shows_place(10, 11)
+    expect(user.page.get_by_test_id("progress")).to_have_text("Ready")
+    assert spot.count() == 0
 
 
 def test_a_site_near_the_tiles_edge_is_mapped_and_the_rest_can_be_sea(user, folder, tmp_path):
@@ -307,7 +323,7 @@ def test_sectors_are_aimed_and_move_with_their_mast(user, folder):
     planning(user, masts([0]))
     user.edit_site("M0", {"Beam across (°)": 60})
     expect(user.page.get_by_role("dialog").get_by_role("alert")).to_contain_text("Give the azimuth")
-    user.press("Close")
+    user.page.get_by_role("dialog").get_by_role("button", name="Close").click()
     user.lacks("Give the azimuth")
     user.edit_site("M0", {"Azimuth (°)": 90})
     user.sees("90°")
@@ -332,7 +348,7 @@ def test_the_change_the_links_and_proposed_sites(user, folder, tmp_path):
     user.press("My files")
     user.drop("dem", hills(tmp_path))
     planning(user, masts([-1, 0]).assign(eirp_dbm=10))
-    homes = masts([-1.4, -1.3, -0.1, 1.2]).filter(["tx_lat", "tx_lon"]).set_axis(["lat", "lon"], axis=1)
+    homes = masts([-1.25, -1.2, -0.1, 1.2, 1.9]).filter(["tx_lat", "tx_lon"]).set_axis(["lat", "lon"], axis=1)
     user.drop_table("targets", "homes.csv", homes)
     legend = user.page.locator(".legend")
     expect(legend).to_contain_text("Address not served")
@@ -341,8 +357,7 @@ def test_the_change_the_links_and_proposed_sites(user, folder, tmp_path):
     for words in ("Change", "Address won", "Address lost"):
         expect(legend).to_contain_text(words)
     user.settled()
-    print(user.page.locator(".verdict").inner_text())
-    expect(user.page.locator(".verdict")).to_contain_text(re.compile(r"km².*\b1\b.*\b2\b"))
+    user.sees(re.compile(r"it wins 0\.3\d km² and loses 0\.3\d; of the targets, it wins 1 and loses 2"))
 
     user.page.get_by_role("checkbox", name="Show the links").click()
     expect(user.page.locator("path.link")).to_have_count(1)

@@ -23,6 +23,7 @@ FORMAT = 2
 SETTINGS, CAMPAIGN, SITES, TODAY, MODEL = "app.json", "campaign.toml", "sites.csv", "today.csv", "model.plml"
 INPUTS, RESULTS, MAP, CALIBRATION = "inputs", "results", "map", "calibration"
 TRAINED = "trained"
+FEWEST_LINKS = 20
 # What a site is mapped with where neither the files nor the user say. It never reaches training.
 USUAL_SITE = {"tx_height_m": 30.0, "frequency_mhz": 900.0, "eirp_dbm": 50.0}
 _SITE_TEXT = {"tx_id": str, "tx_pattern": str}
@@ -51,6 +52,11 @@ class Comparison(BaseModel):
     commands: list[str]
     digest: str | None = Field(default=None, exclude_if=lambda value: value is None)
     links: int | None = Field(default=None, exclude_if=lambda value: value is None)
+
+    @property
+    def is_too_small(self) -> bool:
+        """Whether its errors are mostly chance."""
+        return self.links is not None and self.links < FEWEST_LINKS
 
 
 class Settings(BaseModel):
@@ -95,7 +101,7 @@ class Settings(BaseModel):
 
     def terrain_sources(self) -> dict[str, Any]:
         layers: dict[Any, Any] = {"none": {}, "files": self.files, "download": {"dem": "auto"}}[self.terrain]  # type: ignore[assignment]
-        return layers | ({"sea": True} if self.sea and self.terrain == "files" and "dem" in layers else {})
+        return layers | ({"sea": True} if self.sea and "dem" in layers else {})
 
     def campaign_text(self) -> str:
         def lines(entries: dict[str, Any]) -> list[str]:
