@@ -87,7 +87,7 @@ def _spot(session: Session) -> None:
         old_model(session)
         if row["flags"]:
             ui.label(f"In doubt: {in_page_words(row['flags'])}.").classes("warning")
-        note(spot.clearance)
+        note(in_page_words(spot.clearance))
         if spot.profile_png:
             ui.element("img").props(
                 f'src={session.address_of(spot.profile_png)} alt="The profile, with the Fresnel zone"'
