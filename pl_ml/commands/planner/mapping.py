@@ -24,6 +24,7 @@ from pl_ml.model.sites import load_sites
 from pl_ml.model.strongest import strongest
 from pl_ml.report.coverage.overlay import Overlay, layer_overlay, relief_overlay
 from pl_ml.report.link import profile_picture
+from pl_ml.terrain.downloads.auto import fetch_for_map
 
 _PIXELS_PER_RADIUS = 150
 _MOST_PIXELS_ACROSS = 1200
@@ -150,6 +151,8 @@ def cover(plan: Plan, fine: bool) -> Mapped:
 def relief(plan: Plan) -> Overlay | None:
     """The ground around the sites, if there is a DEM."""
     _, loaded = _load(replace(plan, model="free-space"))
+    # Downloaded ground is held only once something has read it.
+    fetch_for_map(loaded.campaign.terrain.downloads, loaded.places, 1000 * plan.radius_km, sight=True)
     return relief_overlay(loaded.campaign.terrain, loaded.places, 1600 * plan.radius_km)
 
 
