@@ -112,7 +112,9 @@ class Page:
     def go_to(self, lat, lon):
         self.page.get_by_placeholder("Go to").fill(f"{lat}, {lon}")
         self.page.get_by_placeholder("Go to").press("Enter")
-        self.page.wait_for_function("(place) => planner.map.getCenter().distanceTo(place) < 100", arg=[lat, lon])
+        self.page.wait_for_function(
+            "(place) => planner.map.getCenter().distanceTo(place) < 100", arg=[lat, lon]
+        )
 
     def add_site(self, lat, lon):
         count = self.page.locator(".site").count()

@@ -102,7 +102,9 @@ def _columns(session: Session) -> None:
             ui.label(f"How {title} was read").classes("heading")
             with ui.grid(columns="3fr 2fr").classes("w-full gap-2"):
                 read = [name for name in table.read_as if name in STANDARD]
-                for standard in dict.fromkeys([*_ALWAYS[kind], *read, *(_asked_for(session) if kind == "log" else ())]):
+                for standard in dict.fromkeys(
+                    [*_ALWAYS[kind], *read, *(_asked_for(session) if kind == "log" else ())]
+                ):
                     _column(session, kind, standard)
     if session.settings.columns or session.settings.site_columns:
         small_button(
@@ -167,7 +169,9 @@ def _about(session: Session) -> None:
 
 def _finding(session: Session, finding: dict[str, Any]) -> None:
     count = finding["count"]
-    fate = f"{count:,} row{'s' * (count > 1)} {'left out' if finding['left_out'] else 'kept'}: " if count else ""
+    fate = (
+        f"{count:,} row{'s' * (count > 1)} {'left out' if finding['left_out'] else 'kept'}: " if count else ""
+    )
     with ui.column().classes("finding gap-0"):
         ui.label(fate + in_page_words(finding["message"]))
         if change := finding["change"]:

@@ -124,7 +124,10 @@ def build_page(session: Session) -> None:
                     results_panel(session)
             with ui.column().classes("spot gap-0"):
                 errors(session, of=[session.spot])
-                live(lambda: (session.spot.made_from, session.spot.wants, session.model_is_old), partial(_spot, session))
+                live(
+                    lambda: (session.spot.made_from, session.spot.wants, session.model_is_old),
+                    partial(_spot, session),
+                )
             with ui.column().classes("status gap-1"):
                 _status(session)
         with ui.element().classes("stage"):

@@ -222,9 +222,9 @@ def _sites(session: Session, edit: Callable[[str], None]) -> None:
                     ("frequency_mhz", " MHz"),
                     ("tx_azimuth_deg", "°"),
                 )
-                ui.item_label(
-                    " · ".join(f"{site[key]:g}{unit}" for key, unit in radio if key in site)
-                ).props("caption")
+                ui.item_label(" · ".join(f"{site[key]:g}{unit}" for key, unit in radio if key in site)).props(
+                    "caption"
+                )
     if len(session.sites) > _MOST_LISTED:
         note(f"And {len(session.sites) - _MOST_LISTED:,} more on the map.")
     change = partial(actions.change, session)
@@ -258,7 +258,9 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
         for name in _SETTINGS:
             _setting(session, name)
     # It is never drawn again, and stands above all that is, so that a new map cannot take it from under a click.
-    adding = ui.button("Add a site", icon="add_location", on_click=add).props("outline no-caps").classes("w-full")
+    adding = (
+        ui.button("Add a site", icon="add_location", on_click=add).props("outline no-caps").classes("w-full")
+    )
     adding.bind_enabled_from(session, "sites_are_fixed", lambda fixed: not fixed)
     errors(session, "sites", of=[session.coarse, session.fine, session.links])
     live(

@@ -115,7 +115,9 @@ def tick(label: str, recorded: Callable[[], bool], changed: Callable[[bool], obj
 
 
 def sea(session: Session) -> None:
-    tick(SEA, lambda: session.settings.sea, lambda on: actions.change(session, "the change of terrain", sea=on))
+    tick(
+        SEA, lambda: session.settings.sea, lambda on: actions.change(session, "the change of terrain", sea=on)
+    )
 
 
 def small_button(label: str, pressed: Callable[[], object]) -> ui.button:

@@ -139,7 +139,12 @@ def test_one_gateway_is_described_in_the_page_and_trained_as_typed(user, folder)
     for label in ("Only the strongest cell", "by its SNR", "Packet counter"):
         user.sees(label)
     assert "--" not in user.page.locator(".side").inner_text()
-    typed = {"Antenna height (m)": 3, "Frequency (MHz)": 869.525, "EIRP (dBm)": 22, "Receiver height (m)": 1.5}
+    typed = {
+        "Antenna height (m)": 3,
+        "Frequency (MHz)": 869.525,
+        "EIRP (dBm)": 22,
+        "Receiver height (m)": 1.5,
+    }
     for label, value in typed.items():
         user.page.get_by_label(label, exact=True).first.fill(str(value))
         user.page.keyboard.press("Enter")
@@ -198,7 +203,9 @@ def test_the_sample_gives_way_to_a_list_and_a_log_and_can_be_undone(user, folder
 
 def test_a_finding_of_the_audit_is_accepted(user, folder):
     log = network(500, masts=3, seed=1)
-    user.drop_table("log", "scan.csv", log.assign(tx_azimuth_deg=log.tx_azimuth_deg.mask(log.tx_id == "0-120", 300)))
+    user.drop_table(
+        "log", "scan.csv", log.assign(tx_azimuth_deg=log.tx_azimuth_deg.mask(log.tx_id == "0-120", 300))
+    )
     user.sees("0-120 is listed at 300°")
     accept(user, "0-120 is listed at 300°")
     user.sees("agree with the readings: 9")

@@ -15,7 +15,9 @@ def trained_on(table):
 
 def mapped(sites, **options):
     sites.to_csv("sites.csv", index=False)
-    return pl_ml.map_coverage("hata", "sites.csv", **{"radius_km": 1, "resolution_m": 100, "out": "map"} | options)
+    return pl_ml.map_coverage(
+        "hata", "sites.csv", **{"radius_km": 1, "resolution_m": 100, "out": "map"} | options
+    )
 
 
 @pytest.mark.parametrize(
@@ -23,8 +25,14 @@ def mapped(sites, **options):
     [
         (lambda: mapped(masts([0]), radius_km=-1), "the radius cannot be -1. Give a distance"),
         (lambda: mapped(masts([0]), resolution_m=1520), "the radius is too small to map. Raise it."),
-        (lambda: mapped(masts([0]), radius_km=50, resolution_m=1), ". Lower the radius, or map distant sites apart."),
-        (lambda: mapped(masts([0]).drop(columns="eirp_dbm")), "the plan, row 2: a map needs the site's link budget"),
+        (
+            lambda: mapped(masts([0]), radius_km=50, resolution_m=1),
+            ". Lower the radius, or map distant sites apart.",
+        ),
+        (
+            lambda: mapped(masts([0]).drop(columns="eirp_dbm")),
+            "the plan, row 2: a map needs the site's link budget",
+        ),
         (
             lambda: trained_on(campaign(30).drop(columns="frequency_mhz")),
             "no column “Frequency”. Add it, choose the column under Data, or type it under “About this log”.",
@@ -46,8 +54,14 @@ def test_a_refusal_names_the_pages_controls_and_keeps_its_remedy(job, words):
 @pytest.mark.parametrize(
     ("message", "shown"),
     [
-        ("This is too small, since the log lacks its weakest readings. Add --intervals.", "This is too small, since the log lacks its weakest readings."),
-        (".comparing.toml has no coordinates to make blocks from. Choose another --split.", "the log has no coordinates to make blocks from."),
+        (
+            "This is too small, since the log lacks its weakest readings. Add --intervals.",
+            "This is too small, since the log lacks its weakest readings.",
+        ),
+        (
+            ".comparing.toml has no coordinates to make blocks from. Choose another --split.",
+            "the log has no coordinates to make blocks from.",
+        ),
         ("inputs/sites-2/sites.csv, row 3: the cell is empty.", "sites.csv, row 3: the cell is empty."),
         ("/a/inputs/terrain-2/tiles lacks the tile N48E010.", "the terrain lacks the tile N48E010."),
     ],
