@@ -19,6 +19,7 @@ from pl_ml.app.widgets import (
     note,
     number,
     on_change,
+    sea,
     small_button,
     tick,
 )
@@ -78,13 +79,21 @@ def _column(session: Session, kind: str, standard: str) -> None:
     headers = {"": _DERIVED if standard in table.derived and not header else "(none)"} | {
         name: name for name in (header, *table.headers) if name
     }
-    choice(TITLES.get(standard, standard), headers, header, lambda chosen: correct(chosen, ""))
+    title = TITLES.get(standard, standard.replace("_", " ").capitalize())
+    choice(title, headers, header, lambda chosen: correct(chosen, ""))
     if header and standard in NUMBERS:
         own, units = units_of(standard)
         options = {"": f"as named, or {own}"} | {name: name for name in (*units, unit) if name}
-        choice(f"{TITLES.get(standard, standard)} unit", options, unit, partial(correct, header))
+        choice(f"{title} unit", options, unit, partial(correct, header))
     else:
         ui.element()
+
+
+def _asked_for(session: Session) -> list[str]:
+    """A message may send the user to the picker of any column that it names."""
+    found = session.inspection
+    named = [name for name in re.findall(r"\w+", found.fault) if name in TITLES]
+    return [*found.missing, *named, *session.settings.columns]
 
 
 def _columns(session: Session) -> None:
@@ -92,8 +101,9 @@ def _columns(session: Session) -> None:
         if table := session.inspection.tables.get(kind):
             ui.label(f"How {title} was read").classes("heading")
             with ui.grid(columns="3fr 2fr").classes("w-full gap-2"):
+                read = [name for name in table.read_as if name in STANDARD]
                 for standard in dict.fromkeys(
-                    [*_ALWAYS[kind], *(name for name in table.read_as if name in STANDARD)]
+                    [*_ALWAYS[kind], *read, *(_asked_for(session) if kind == "log" else ())]
                 ):
                     _column(session, kind, standard)
     if session.settings.columns or session.settings.site_columns:
@@ -112,11 +122,11 @@ def _about(session: Session) -> None:
         note(
             "These belong to this log, and fill in only what its files lack. Give an EIRP, or a power and a gain."
         )
+        errors(session, "typed")
         with ui.grid(columns=2).classes("w-full gap-2"):
             for name, unit in _CONSTANTS.items():
                 recorded = partial(lambda name: session.settings.constants.get(name), name)
                 number(f"{TITLES[name]} ({unit})", recorded, partial(actions.type_in, session, name))
-        errors(session, "typed")
         tick(
             "Only the strongest cell was logged",
             lambda: bool(session.settings.serving),
@@ -158,10 +168,9 @@ def _about(session: Session) -> None:
 
 
 def _finding(session: Session, finding: dict[str, Any]) -> None:
+    count = finding["count"]
     fate = (
-        f"{finding['count']:,} rows {'left out' if finding['left_out'] else 'kept'}: "
-        if finding["count"]
-        else ""
+        f"{count:,} row{'s' * (count > 1)} {'left out' if finding['left_out'] else 'kept'}: " if count else ""
     )
     with ui.column().classes("finding gap-0"):
         ui.label(fate + in_page_words(finding["message"]))
@@ -171,7 +180,7 @@ def _finding(session: Session, finding: dict[str, Any]) -> None:
             )
 
 
-def _found(session: Session) -> None:
+def _lacks(session: Session) -> None:
     found = session.inspection
     if found.fault:
         ui.label(f"Error: {in_page_words(found.fault)}").classes("error").props("role=alert")
@@ -179,10 +188,15 @@ def _found(session: Session) -> None:
         ui.label(
             f"To train, it still needs: {', '.join(TITLES.get(name, name) for name in found.missing)}."
         ).classes("warning")
+
+
+def _found(session: Session) -> None:
+    found = session.inspection
     if not found.summary:
         return
     ui.label(session.settings.name).classes("heading")
-    located = f"not listed, so {len(found.circles)} were located; a circle holds its mast nine times in ten"
+    count = "1 was" if len(found.circles) == 1 else f"{len(found.circles)} were"
+    located = f"not listed, so {count} located; a circle holds its mast nine times in ten"
     with ui.grid(columns="max-content 1fr").classes("w-full gap-x-3 gap-y-0"):
         for title, text in found.summary.items():
             note(title)
@@ -218,7 +232,8 @@ def _terrain(session: Session) -> None:
     else:
         for layer, title in _LAYERS.items():
             drop_zone(title, layer, partial(actions.take_terrain, session, layer), several=layer == "dem")
-        tick("Missing ground is sea", lambda: session.settings.sea, lambda on: change(sea=on))
+    if settings.terrain != "none":
+        sea(session)
 
 
 def _terrain_files(session: Session) -> None:
@@ -242,6 +257,7 @@ def data_panel(session: Session) -> None:
     sample.props("outline no-caps").classes("w-full")
     live(lambda: (session.settings.log, session.settings.site_list), partial(_files, session))
     errors(session, "data", of=[session.reading])
+    live(lambda: (session.inspection.fault, session.inspection.missing), partial(_lacks, session))
     ui.label("Terrain").classes("heading")
     live(lambda: session.settings.terrain, partial(_terrain, session))
     live(lambda: (session.settings.terrain, session.settings.files), partial(_terrain_files, session))

@@ -11,6 +11,7 @@ import pl_ml.classical  # noqa: F401  (fills the catalogue)
 from pl_ml.app import actions
 from pl_ml.app.session import Session
 from pl_ml.app.widgets import (
+    SEA,
     choice,
     drop_zone,
     errors,
@@ -19,6 +20,7 @@ from pl_ml.app.widgets import (
     note,
     number,
     old_model,
+    sea,
     small_button,
     tick,
     warnings,
@@ -92,7 +94,8 @@ def _summary(session: Session) -> None:
     old_model(session)
     if not (mapped := session.mapped):
         if session.coarse.value and session.plan and not session.coarse.is_current:
-            note("The map is old, and is being made again.")
+            # It keeps its room, so that what is below does not jump.
+            ui.label(f"Old: {in_page_words(session.coarse.value.summary)}").classes("verdict opacity-50")
         return
     if (layer := session.settings.layer) not in mapped.overlays:
         ui.label(f"{_LAYERS[layer][0]} needs {_LAYERS[layer][1]}. The map shows the level.").classes(
@@ -100,7 +103,13 @@ def _summary(session: Session) -> None:
         )
     ui.label(in_page_words(mapped.summary)).classes("verdict")
     if session.fine.is_current:
-        warnings(session.fine.warnings)
+        # A hole in the map needs its cause in sight, and its remedy at hand.
+        holes = [line for line in session.fine.warnings if "left empty" in line or SEA in line]
+        for line in dict.fromkeys(holes):
+            ui.label(line).classes("warning")
+        if holes and "dem" in session.settings.terrain_sources():
+            sea(session)
+        warnings(line for line in session.fine.warnings if line not in holes)
 
 
 def _addresses(session: Session) -> None:
@@ -170,7 +179,7 @@ def edit_site(session: Session, dialog: ui.dialog, name: str) -> None:
         with ui.grid(columns=2).classes("w-full gap-2"):
             fields = {
                 key: ui.number(title, value=site.get(key), validation=partial(fault, key)).props(
-                    "dense outlined hide-bottom-space"
+                    "dense outlined hide-bottom-space stack-label"
                 )
                 for key, title in (_REQUIRED | _OPTIONAL | ground).items()
             }
@@ -188,14 +197,13 @@ def edit_site(session: Session, dialog: ui.dialog, name: str) -> None:
     dialog.open()
 
 
-def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], object]) -> None:
+def _sites(session: Session, edit: Callable[[str], None]) -> None:
     if session.sites_are_fixed:
         note(
             "This model was trained with no site list, so it maps only the sites that it located. "
             "To add or move one, choose a classical model."
         )
         return
-    ui.button("Add a site", icon="add_location", on_click=add).props("outline no-caps").classes("w-full")
     if session.sites:
         note(
             "Drag a site to move it, and click it to edit it. Click anywhere else for the level and the profile."
@@ -209,14 +217,14 @@ def _sites(session: Session, edit: Callable[[str], None], add: Callable[[], obje
             with ui.item(on_click=partial(edit, site["tx_id"])), ui.item_section():
                 ui.item_label(site["tx_id"]).classes("break-all")
                 radio = (
-                    ("tx_height_m", "m"),
-                    ("eirp_dbm", "dBm"),
-                    ("frequency_mhz", "MHz"),
-                    ("tx_azimuth_deg", "deg"),
+                    ("tx_height_m", " m"),
+                    ("eirp_dbm", " dBm"),
+                    ("frequency_mhz", " MHz"),
+                    ("tx_azimuth_deg", "°"),
                 )
-                ui.item_label(
-                    " · ".join(f"{site[key]:g} {unit}" for key, unit in radio if key in site)
-                ).props("caption")
+                ui.item_label(" · ".join(f"{site[key]:g}{unit}" for key, unit in radio if key in site)).props(
+                    "caption"
+                )
     if len(session.sites) > _MOST_LISTED:
         note(f"And {len(session.sites) - _MOST_LISTED:,} more on the map.")
     change = partial(actions.change, session)
@@ -249,8 +257,16 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
     with ui.grid(columns=2).classes("w-full gap-2"):
         for name in _SETTINGS:
             _setting(session, name)
+    # It is never drawn again, and stands above all that is, so that a new map cannot take it from under a click.
+    adding = (
+        ui.button("Add a site", icon="add_location", on_click=add).props("outline no-caps").classes("w-full")
+    )
+    adding.bind_enabled_from(session, "sites_are_fixed", lambda fixed: not fixed)
     errors(session, "sites", of=[session.coarse, session.fine, session.links])
-    live(lambda: (id(session.mapped), session.coarse.wants, chosen()), partial(_summary, session))
+    live(
+        lambda: ([(each.wants, each.made_from) for each in (session.coarse, session.fine)], chosen()),
+        partial(_summary, session),
+    )
     ui.label("Sites").classes("heading")
     tick(
         "Show the links between sites",
@@ -265,7 +281,7 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
             session.data_key,
             session.sites_are_fixed,
         ),
-        partial(_sites, session, edit, add),
+        partial(_sites, session, edit),
     )
     ui.label("Addresses").classes("heading")
     live(lambda: session.settings.targets, partial(_addresses, session))
