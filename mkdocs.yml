@@ -45,30 +45,33 @@ plugins:
 
 nav:
   - Start: index.md
+  - Install: install.md
   - Tutorial: tutorial.md
   - The app: app.md
+  - Jobs:
+      - Compare models: evaluation.md
+      - Predict and map: coverage.md
+      - Try a change: changes.md
+      - Calibrate another tool: calibration.md
+      - Plan with no measurements: planning.md
+      - One link: links.md
+      - Fading: fading.md
   - Your data:
       - Campaigns: campaigns.md
       - How columns are read: columns.md
       - Files: files.md
       - Apps' logs: logs.md
-      - Screening: screening.md
+      - Check a log and its site list: screening.md
       - Biased logs: biased-logs.md
       - No site list: locate.md
+  - The ground:
       - Terrain: terrain.md
       - Downloaded terrain: downloads.md
       - Trees and buildings: clutter.md
-      - Features: features.md
-  - Predicting:
+  - Models and results:
       - Models: models.md
       - Classical models: reference.md
-      - Links: links.md
-      - Plan with no measurements: planning.md
-      - Calibrate another tool: calibration.md
-      - Maps and routes: coverage.md
-      - Fading: fading.md
-  - Judging a model:
-      - Evaluation: evaluation.md
+      - Features: features.md
       - Accuracy and speed: accuracy.md
       - MLflow: mlflow/README.md
       - Data sets:

@@ -39,14 +39,14 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def run_commands(page, cli):
-    """Other tests run the demo, the app and the downloads."""
+def commands_of(page):
     lines = [shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [
-        words[1:]
-        for words in lines
-        if words[0] == "pl-ml" and words[1] not in ("demo", "app", "datasets", "run")
-    ]
+    return [words[1:] for words in lines if words[0] == "pl-ml"]
+
+
+def run_commands(page, cli):
+    """The fixture `demo` runs that command. Other tests run the app, the downloads and the experiments."""
+    commands = [words for words in commands_of(page) if words[0] not in ("demo", "app", "datasets", "run")]
     for words in commands:
         result = cli(*words)
         assert result.exit_code == 0, result.stderr
@@ -92,7 +92,12 @@ def test_the_commands_that_the_demo_prints_give_its_files_again(demo, cli):
 
 
 def test_the_readme_runs_as_typed(town, cli):
-    assert run_commands("README.md", cli) == {"check", "benchmark", "train", "predict", "coverage"}
+    plan = pd.read_csv("sites.csv")
+    plan.loc[0, "Antenna height (m)"] += 20
+    plan.to_csv("plan.csv", index=False)
+    with_a_log = {"check", "benchmark", "train", "predict", "coverage", "calibrate"}
+    assert run_commands("README.md", cli) == with_a_log | {"mesh", "place", "link"}
+    assert pd.read_csv("change/change.csv").won_km2[0] > 0
     [python] = blocks("README.md", "python")
     exec(python, names := {})
     assert names["road"].predicted_rx_power_dbm.notna().all()
