@@ -103,6 +103,12 @@ def test_the_readme_runs_as_typed(town, cli):
     assert names["road"].predicted_rx_power_dbm.notna().all()
 
 
+def test_the_readmes_other_commands_have_valid_flags_and_files(cli):
+    for words in commands_of("README.md"):
+        assert cli(*words, "--help").exit_code == 0
+        assert all((ROOT / word).is_file() for word in words if word.startswith("experiments/"))
+
+
 def test_the_tutorial_runs_as_typed(town, cli):
     assert run_commands("docs/tutorial.md", cli) == {"check", "benchmark", "train", "predict", "coverage"}
     assert [block.strip() for block in blocks("docs/tutorial.md", "csv")] == [
