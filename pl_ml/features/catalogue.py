@@ -59,7 +59,7 @@ class Builder:
     @property
     def is_users(self) -> bool:
         function = self.build.func if isinstance(self.build, partial) else self.build
-        return not function.__module__.startswith("pl_ml.")
+        return not (function.__module__ or "").startswith("pl_ml.")  # Code run by exec has no module.
 
     def can_run(self, terrain: Terrain) -> bool:
         return not self.needs or not terrain.layers.isdisjoint(self.needs)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import pl_ml.features.exposure  # noqa: F401  (registers its builder)
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.classical import Profiles, free_space, hata, itm_area, p1812
 from pl_ml.classical.catalogue import FORMULAS
