@@ -1,6 +1,6 @@
-"""The speed and exactness of maps: python experiments/speed_coverage.py N44W072.hgt OLD_CHECKOUT FOLDER
+"""The speed and exactness of maps: python experiments/speed_coverage.py N44W072.hgt FOLDER
 
-Each time is a whole process's, beside an earlier checkout's or beside Debian's `splat`. The networks and their
+Each time is a whole process's. One mast's map is timed beside Debian's `splat`. The networks and their
 readings are simulated, and serve the timing alone. A network that FOLDER holds already, as n300/sites.csv,
 drive.csv and places_scaled.csv, is used as it is.
 """
@@ -18,8 +18,7 @@ import rasterio
 from pyproj import Geod
 
 GEOD = Geod(ellps="WGS84")
-HERE = Path(__file__).parents[1]
-DEM, OLD, FOLDER = (Path(word).absolute() for word in sys.argv[1:4])
+DEM, FOLDER = (Path(word).absolute() for word in sys.argv[1:3])
 RADIO = {"tx_height_m": 30, "frequency_mhz": 1800, "eirp_dbm": 55}
 SECTOR = {"tx_tilt_deg": 3, "tx_beamwidth_h_deg": 65, "tx_beamwidth_v_deg": 10}
 MAP = f"sites.csv --dem {DEM} --formats tif --radius-km"
@@ -40,15 +39,12 @@ class Cost(NamedTuple):
     peak_gb: float
 
 
-def run(folder: Path, *command: str, checkout: Path = HERE, rounds: int = 1) -> Cost:
+def run(folder: Path, *command: str, rounds: int = 1) -> Cost:
     """The quickest of so many rounds."""
     costs = []
     for _ in range(rounds):
         start = time.perf_counter()
-        environment = os.environ | {"PYTHONPATH": str(checkout)}
-        process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, command
         costs.append(
@@ -57,8 +53,8 @@ def run(folder: Path, *command: str, checkout: Path = HERE, rounds: int = 1) -> 
     return min(costs)
 
 
-def pl_ml(folder: Path, words: str, checkout: Path = HERE, rounds: int = 1) -> Cost:
-    return run(folder, sys.executable, "-m", "pl_ml", *words.split(), checkout=checkout, rounds=rounds)
+def pl_ml(folder: Path, words: str, rounds: int = 1) -> Cost:
+    return run(folder, sys.executable, "-m", "pl_ml", *words.split(), rounds=rounds)
 
 
 def write_readings(folder: Path, sites: pd.DataFrame, count: int, reach_m: float) -> None:
@@ -99,11 +95,9 @@ def town(cells: int) -> Path:
     return folder
 
 
-def train(folder: Path, name: str, checkout: Path = HERE) -> None:
+def train(folder: Path, name: str) -> None:
     if not (folder / name).exists():
-        pl_ml(
-            folder, f"train drive.csv --transmitters sites.csv --dem {DEM} --no-track --out {name}", checkout
-        )
+        pl_ml(folder, f"train drive.csv --transmitters sites.csv --dem {DEM} --no-track --out {name}")
 
 
 def gaps_db(folder: Path, exact: str, other: str, layer: str) -> np.ndarray:
@@ -117,27 +111,14 @@ def gaps_db(folder: Path, exact: str, other: str, layer: str) -> np.ndarray:
 def networks() -> None:
     small, large = town(100), town(300)
     for folder in (small, large):
-        train(folder, "new.plml")
-    train(large, "old.plml", OLD)
+        train(folder, "auto.plml")
     for name, job in JOBS.items():
-        words = job.format(model="new.plml", out=f"new-{name}")
+        words = job.format(model="auto.plml", out=name)
         few, many = (pl_ml(folder, words, rounds=2) for folder in (small, large))
         line = f"{name}, 300 cells: {many.seconds:.1f} s, {many.seconds / few.seconds:.1f} times 100 cells'"
         line += f" ({many.processor_s / few.processor_s:.1f} in processor time)"
-        if name != "auto-sinr":  # It would take the earlier checkout ten minutes.
-            old = pl_ml(large, job.format(model="old.plml", out=f"old-{name}"), OLD)
-            line += (
-                f"; {old.seconds / many.seconds:.1f} times as fast ({old.processor_s / many.processor_s:.1f})"
-            )
         print(line, flush=True)
-    level_db, sinr_db = (
-        gaps_db(large, "old-itm-sinr", "new-itm-sinr", layer) for layer in ("rx_power", "sinr")
-    )
-    print(
-        f"level within 0.01 dB: {np.mean(level_db < 0.01):.2%}; SINR within 0.5 dB: {np.mean(sinr_db < 0.5):.2%}"
-    )
-    print(f"largest error of SINR: {sinr_db.max():.1f} dB")
-    city = pl_ml(town(1000), JOBS["itm-sinr"].format(out="new-itm-sinr"))
+    city = pl_ml(town(1000), JOBS["itm-sinr"].format(out="itm-sinr"))
     print(f"itm-sinr, 1,000 cells: {city.seconds:.0f} s, {city.peak_gb:.2f} GB", flush=True)
 
 
