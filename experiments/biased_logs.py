@@ -1,7 +1,7 @@
 """The picture of docs/biased-logs.md: python experiments/biased_logs.py RECIFE_LINKS_CSV OUT_PNG
 
 Recife has every cell at every place. It is cut down to what three kinds of receiver would log, `auto` is trained
-with and without being told, and both predict the whole of one held-out fold.
+with and without being told, and both predict the whole of one held-out fold. It prints their errors.
 """
 
 import logging
@@ -42,6 +42,10 @@ def main(links: str, out: str) -> None:
         axes.plot(middle_km, by_band(held.path_loss_db), "k.", markersize=9, zorder=3, label="true mean")
         for label, log, colour in (("uncorrected", plain, PALETTE[1]), ("corrected", told, PALETTE[0])):
             predicted_db = pl_ml.train(log).predict(held).predicted_path_loss_db
+            error_db = predicted_db.to_numpy() - held.path_loss_db.to_numpy()
+            print(
+                f"{title}, {label}: RMSE {np.sqrt(np.mean(error_db**2)):.1f} dB, bias {error_db.mean():+.1f}"
+            )
             axes.plot(middle_km, by_band(predicted_db), color=colour, linewidth=2, label=label)
         axes.set(title=title, xlabel="Distance (km)", xlim=(0.1, 2.5), ylim=(100, 150))
         axes.spines[["top", "right"]].set_visible(False)

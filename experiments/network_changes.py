@@ -1,14 +1,23 @@
-"""How `auto` answers changes to each measured cell: python experiments/network_changes.py LINKS_CSV"""
+"""`auto` and `mlp` against the common methods, on changes to a network: python experiments/network_changes.py
 
-import logging
-import sys
+It holds out whole sectors, bands and masts of the public campaigns that have more than one. Then it shows how
+`auto` answers when each of Recife's cells is renamed, moved, turned or given another band.
+"""
 
 import numpy as np
 import pandas as pd
+from comparison import Task, compare, parse_arguments, print_scores, read_campaign
 from pyproj import Geod
 
 import pl_ml
 
+TASKS = [
+    # The only two of Recife's cells that share a mast.
+    Task("sector", "recife", ("holdout:tx_id=BTS_02", "holdout:tx_id=BTS_03")),
+    Task("band", "aalborg", ("column:frequency_mhz",)),
+    Task("mast", "recife", ("site",), folds=3),
+    Task("mast", "powder", ("site",), folds=3, uncalibrated=True),
+]
 BEAMS = {"tx_beamwidth_h_deg": 65, "tx_beamwidth_v_deg": 10}
 METRES_PER_DEGREE = 110_574
 
@@ -38,8 +47,11 @@ def figures(plain, beamed, cell):
 
 
 if __name__ == "__main__":
-    logging.getLogger("pl_ml").setLevel(logging.ERROR)
-    table = pd.read_csv(sys.argv[1])
+    arguments = parse_arguments(__doc__, "network_changes.csv")
+    print_scores(compare(TASKS, lambda links: links, arguments.out, arguments.resume))
+
+    print("\nThe change in auto's loss for each of Recife's cells, in dB")
+    table, _ = read_campaign("recife")
     models = pl_ml.train(table), pl_ml.train(table.assign(**BEAMS))
     cells = table.drop(columns="path_loss_db").groupby("tx_id")
     print(pd.DataFrame({name: figures(*models, cell) for name, cell in cells}).round(1))
