@@ -12,7 +12,9 @@ import pandas as pd
 import pl_ml
 
 OURS = ["auto", "mlp"]
-LEARNERS = ["kriging", "random-forest", "boosting", "knn"]
+ON_BASELINE = ["kriging", "random-forest", "boosting", "knn"]
+# A tuned trend can mislead far from the readings, so one forest learns the loss itself.
+LEARNERS = [*ON_BASELINE, "plain-forest"]
 RIVALS = ["formula", *LEARNERS]
 # Each runs in all its forms. The last two are skipped where a campaign has no terrain.
 FORMULAS = ["tuned", "log-distance", "hata", "p1812", "itm"]
@@ -49,14 +51,19 @@ def read_campaign(name: str) -> tuple[pd.DataFrame, dict[str, Path]]:
     return links, {"profiles": profiles} if profiles.exists() else {}
 
 
+def held_out_rows(task: Task, links: pd.DataFrame, **options: object) -> tuple[pd.DataFrame, list[str]]:
+    """The held-out links with a column of predictions for each model, and those columns' names."""
+    runs = [pl_ml.benchmark(links, split=split, folds=task.folds, **options) for split in task.splits]
+    return pd.concat([run.predictions for run in runs], ignore_index=True), list(runs[0].results.model)
+
+
 def score(task: Task, links: pd.DataFrame, terrain: dict[str, Path]) -> dict[str, object]:
     """Each method's RMSE in dB. `formula` is whichever formula did best, which favours the rivals."""
-    runs = [
-        pl_ml.benchmark(links, models=[*OURS, *LEARNERS, *FORMULAS], split=split, folds=task.folds, **terrain)
-        for split in task.splits
-    ]
-    held = pd.concat([run.predictions for run in runs], ignore_index=True)
-    errors_db = held[list(runs[0].results.model)].sub(held.path_loss_db, axis=0)
+    held, models = held_out_rows(task, links, models=[*OURS, *ON_BASELINE, *FORMULAS], **terrain)
+    plain, _ = held_out_rows(task, links, models="random-forest", baseline="none", **terrain)
+    held["plain-forest"] = plain["random-forest"]
+
+    errors_db = held[[*models, "plain-forest"]].sub(held.path_loss_db, axis=0)
     if task.uncalibrated:
         errors_db -= errors_db.groupby(held.tx_id).transform("mean")
     rmse_db = np.sqrt((errors_db**2).mean(skipna=False))

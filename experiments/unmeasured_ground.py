@@ -26,7 +26,7 @@ TITLES = {
 }
 BARS = {
     "formula": ("Best tuned formula", "#e69f00"),
-    "learner": ("Best of kriging, forest, boosting and nearest neighbours", "#9ca3af"),
+    "learner": ("Best of kriging, forests, boosting and nearest neighbours", "#9ca3af"),
     "mlp": ("pl-ml's mlp", "#56b4e9"),
     "auto": ("pl-ml's auto", "#0072b2"),
 }
