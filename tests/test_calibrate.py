@@ -135,6 +135,7 @@ def by_hand(line, **symbols):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["spm", "hata", "cost231-hata", "log-distance"])
 def test_five_links_worked_by_hand_from_the_printed_equation(form):
     links = spm_campaign(1).assign(tx_tilt_deg=3, tx_ground_m=120, rx_ground_m=np.resize([100, 135], 1500))
@@ -189,6 +190,7 @@ def test_the_error_of_a_mean_of_groups_is_students():
     assert 1.645 * error == pytest.approx(2.132 * means.std(ddof=1) / np.sqrt(5), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [{"min_level_dbm": -90}, {"max_level_dbm": -65}])
 def test_a_cut_by_level_does_not_flatten_the_slope(cut):
     links = spm_campaign(2, count=8000).assign(tx_height_m=30)
@@ -210,6 +212,7 @@ def test_each_filter_counts_what_the_earlier_ones_left():
     assert len(result.predictions) == (~aside & ~near & ~far).sum()
 
 
+@pytest.mark.slow
 def test_a_slope_beyond_physics_stops_at_its_bound_and_fails_the_limits():
     links = spm_campaign(4, mast_count=1)
     links["rx_power_dbm"] = np.random.default_rng(0).normal(-80, 9, len(links))

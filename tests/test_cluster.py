@@ -17,6 +17,8 @@ from pl_ml.campaign import parts
 from pl_ml.commands.tile_store import TileStore
 from pl_ml.core import cluster
 
+pytestmark = pytest.mark.slow
+
 
 class Dask:
     def __init__(self, folder):

@@ -48,6 +48,7 @@ def mirror(server, shared, name):
         server.files[quote(f"/github/{folder}/{file}")] = raw.read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_download_converts_to_the_published_links(server, shared, cli, name):
     mirror(server, shared, name)

@@ -58,6 +58,7 @@ def run_commands(page, cli):
     return {words[0] for words in commands}
 
 
+@pytest.mark.slow
 def test_the_demo_keeps_natal_with_its_result(demo):
     folder, printed = demo
     assert str(folder / "radials/report.html") in printed
@@ -93,6 +94,7 @@ def test_the_commands_that_the_demo_prints_give_its_files_again(demo, cli):
     assert np.allclose(pd.read_csv(route).predicted_rx_power_dbm, before.predicted_rx_power_dbm, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_readme_runs_as_typed(town, cli):
     plan = pd.read_csv("sites.csv")
     plan.loc[0, "Antenna height (m)"] += 20
@@ -111,6 +113,7 @@ def test_the_readmes_other_commands_have_valid_flags_and_files(cli):
         assert all((ROOT / word).is_file() for word in words if word.startswith("experiments/"))
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_typed(town, cli):
     assert run_commands("docs/tutorial.md", cli) == {"check", "benchmark", "train", "predict", "coverage"}
     assert [block.strip() for block in blocks("docs/tutorial.md", "csv")] == [
@@ -120,6 +123,7 @@ def test_the_tutorial_runs_as_typed(town, cli):
     assert "pl-ml train town.toml --model auto --out model.plml" in report
 
 
+@pytest.mark.slow
 def test_each_cell_of_the_notebook_shows_a_table_or_a_picture(town):
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
     names = {}

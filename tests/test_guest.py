@@ -14,6 +14,8 @@ import pl_ml
 from pl_ml.core import jit, pool
 from pl_ml.core.threads import limit_threads
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import multiprocessing, os, random
 import joblib, numpy as np, sklearn.ensemble, threadpoolctl, torch

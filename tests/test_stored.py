@@ -47,6 +47,7 @@ def test_a_model_file_predicts_what_it_did_for_a_changed_network(file):
     assert predicts_as_then(file, file.stem, file.parent.parent, FIXTURES / "format-2/changed.csv")
 
 
+@pytest.mark.slow
 def test_the_runs_of_a_store_predict_what_they_did():
     store = shutil.copytree(INPUTS / "mlflow-store", Path("mlflow").absolute())
     with closing(sqlite3.connect(store / "mlflow.db")) as database:
@@ -64,12 +65,14 @@ def test_a_campaign_file_loads_whole():
     )
 
 
+@pytest.mark.slow
 def test_an_experiment_file_runs():
     results = pl_ml.run(INPUTS / "experiment.toml", out="out")
     assert [result.folder.name for result in results] == ["study", "link", "screens", "fading"]
     assert all((result.folder / "report.html").exists() for result in results)
 
 
+@pytest.mark.slow
 def test_a_logged_model_loads_in_mlflow():
     import mlflow
 

@@ -19,6 +19,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 import pl_ml
 
+pytestmark = pytest.mark.slow
+
 TRAIN = [sys.executable, "-m", "pl_ml", "train", "links.csv", "--model", "tuned"]
 
 

@@ -165,20 +165,25 @@ async def accept(session: Session, change: dict[str, Any]) -> None:
 
 
 def edit_sites(session: Session, step: str, edit: Callable[[list[Site]], list[Site]]) -> None:
-    with session.reporting("sites"):
-        if session.settings.sites_as_read and not session.reading.is_current:
-            raise InputError("the files are still being read. Try again in a moment.")
-        session.record(edits.with_plan(session.settings, edit(session.sites)), step)
+    def apply() -> None:
+        with session.reporting("sites"):
+            session.record(edits.with_plan(session.settings, edit(session.sites)), step)
+
+    session.once_read(apply)
 
 
 def train_on_these_sites(session: Session) -> None:
     """For a site list with mistakes in it, or for a log that has none."""
-    with session.reporting("sites"):
-        path = project.place_for(session.folder, project.SITES, "corrected")
-        project.write_sites(
-            session.folder / path, edits.as_site_list(session.sites, session.inspection.logged_ids)
-        )
-        session.record(edits.with_site_list(session.settings, path), "using the sites as the list")
+
+    def apply() -> None:
+        with session.reporting("sites"):
+            path = project.place_for(session.folder, project.SITES, "corrected")
+            project.write_sites(
+                session.folder / path, edits.as_site_list(session.sites, session.inspection.logged_ids)
+            )
+            session.record(edits.with_site_list(session.settings, path), "using the sites as the list")
+
+    session.once_read(apply)
 
 
 def click(session: Session, place: tuple[float, float] | None) -> None:

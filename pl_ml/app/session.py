@@ -102,6 +102,7 @@ class Session:
         )
         self.tasks: set[asyncio.Task[None]] = set()
         self._written: object = None
+        self._waiting = deque[Callable[[], None]]()
 
     def __enter__(self) -> Self:
         self.discard_staging()
@@ -153,6 +154,15 @@ class Session:
             self.history.append((step, self.settings))
         self.settings = settings
         self.refresh()
+
+    def once_read(self, step: Callable[[], None]) -> None:
+        """A step that builds on what the files hold waits until they are read. Such steps keep their order."""
+        self._waiting.append(step)
+        self._take_waiting_steps()
+
+    def _take_waiting_steps(self) -> None:
+        while self._waiting and self.reading.is_current:
+            self._waiting.popleft()()
 
     def undo(self) -> None:
         """The last comparison and calibration stay, as their files do. Their fingerprints tell if they hold."""
@@ -233,6 +243,7 @@ class Session:
             [in_page_words(line) for line in result.lane.warnings],
         )
         self.refresh()
+        self._take_waiting_steps()
 
     def _plan(self) -> Plan | None:
         """Also writes the site lists, which the commands read."""

@@ -53,19 +53,27 @@ def _thinned(places: pd.DataFrame) -> pd.DataFrame:
     return places.iloc[rows].assign(weight=weight)
 
 
-def _greedy(wanted: pd.DataFrame, reachable: pd.DataFrame, count: int, range_m: float) -> list[int]:
-    """Each next reading is the one that takes most from the weighted variance at the `wanted` places."""
+def _greedy(
+    wanted: pd.DataFrame, reachable: pd.DataFrame, count: int, range_m: float, apart_m: float
+) -> list[int]:
+    """Each next reading is the one that takes most from the weighted variance at the `wanted` places.
+
+    It is at least `apart_m` from the earlier ones, as long as any place is.
+    """
     places = pd.concat([wanted, reachable])
     lat, lon = np.radians(places[["rx_lat", "rx_lon"]].to_numpy().T)
     xyz_m = EARTH_RADIUS_M * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     goals, choices = slice(len(wanted)), slice(len(wanted), None)
     width_db = np.asarray(places.get("interval_width_db", np.ones(len(places)))) + 1e-6
-    covariance = _OFFSET + _SHADOWING * np.exp(-cdist(xyz_m, xyz_m[choices]) / range_m)
+    distance_m = cdist(xyz_m, xyz_m[choices])
+    covariance = _OFFSET + _SHADOWING * np.exp(-distance_m / range_m)
     covariance *= np.outer(width_db, width_db[choices])
     picks = list[int]()
     for _ in range(min(count, len(reachable))):
         reading = covariance[choices].diagonal() + _OWN * width_db[choices] ** 2
         fall = wanted.weight.to_numpy() @ covariance[goals] ** 2 / reading
+        if not (crowded := (distance_m[choices][picks] < apart_m).any(axis=0)).all():
+            fall[crowded] = -1
         fall[picks] = -1
         picks.append(pick := int(fall.argmax()))
         covariance -= np.outer(covariance[:, pick], covariance[choices, pick] / reading[pick])
@@ -82,16 +90,19 @@ def suggest_places(
     wanted = reachable = pd.concat(map(_area, views))
     # Shadowing has every scale. A few readings can follow only what is broad beside the map.
     range_m = np.sqrt(wanted.weight.sum()) / 4
+    # Half of an even spacing. Without it, readings gather where the interval is widest.
+    apart_m = np.sqrt(wanted.weight.sum() / count) / 2
     if targets:
         where = targets.places.lat, targets.places.lon, targets.weights
         if len(inside := pd.concat(_mapped(view, *where) for view in views)):
             wanted, reachable = inside, pd.concat([_thinned(inside), reachable])
+            apart_m = 0  # Targets may well be close together.
         else:
             log.warning("No target is on the map, so the places are suggested for its whole area.")
     if roads is not None:
         reachable = pd.concat(_mapped(view, *roads) for view in views)
     reachable = _thinned(reachable.drop_duplicates(["rx_lat", "rx_lon"]).assign(weight=1.0))
-    picks = _greedy(_thinned(wanted), reachable, count, range_m)
+    picks = _greedy(_thinned(wanted), reachable, count, range_m, apart_m)
     if len(picks) < count:
         on = "" if roads is None else " on these roads"
         log.warning("Only %d separate places can be suggested%s.", len(picks), on)

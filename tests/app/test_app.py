@@ -21,6 +21,8 @@ from simulated import campaign
 import pl_ml
 from pl_ml.commands.planner import project
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
@@ -35,7 +37,6 @@ def results_in(folder):
     return {path: path.read_bytes() for path in (folder / "model.plml", *(folder / "results").iterdir())}
 
 
-@pytest.mark.slow
 def test_from_the_sample_to_the_downloads(browser, tmp_path, cli, monkeypatch):
     folder = tmp_path / "work"
     with running(folder) as address:
@@ -144,7 +145,6 @@ def test_from_the_sample_to_the_downloads(browser, tmp_path, cli, monkeypatch):
         user.page.close()
 
 
-@pytest.mark.slow
 def test_with_no_log_and_with_bad_or_hostile_files(browser, tmp_path):
     folder = tmp_path / "deep" / "work"
     with running(folder) as address:

@@ -258,6 +258,7 @@ def app():
     started.close()
 
 
+@pytest.mark.slow
 def test_only_typed_values_reach_training_and_they_go_with_their_log(app):
     app.drop(actions.take_log, "gateway.csv", LOGS["bare"])
     for name, value in {"tx_height_m": 3, "frequency_mhz": 869.525, "rx_height_m": 1.5}.items():
@@ -277,6 +278,13 @@ def test_only_typed_values_reach_training_and_they_go_with_their_log(app):
     assert app.session.settings.constants["eirp_dbm"] == 22
 
 
+def test_a_site_added_while_the_log_is_being_read_joins_its_sites(app):
+    app.drop(actions.take_log, "log.csv", LOGS["whole"], wait=False)
+    assert not app.session.reading.is_current
+    app.edit(edits.added, {"tx_lat": 48.0, "tx_lon": 11.0})
+    assert [site["tx_id"] for site in app.session.sites] == [*SITES.tx_id, "New site 1"]
+
+
 def test_after_a_drag_only_that_mast_is_predicted(app, monkeypatch):
     sectors = masts([0, 0, 1, 2]).assign(tx_azimuth_deg=[0, 180, 0, 0])
     app.drop(actions.take_site_list, "sites.csv", sectors)
@@ -292,6 +300,7 @@ def test_after_a_drag_only_that_mast_is_predicted(app, monkeypatch):
     assert "Against today, it wins" in app.session.fine.current.summary
 
 
+@pytest.mark.slow
 def test_a_saved_project_opens_elsewhere_and_an_edit_by_hand_makes_its_model_old(app):
     app.drop(actions.take_log, "log.csv", LOGS["whole"])
     app.drop(actions.take_terrain, "a.tif", tile(40), "dem")

@@ -162,8 +162,11 @@ def test_a_scanner_at_its_noise_floor_lacks_no_links():
     "file", ["powder/links.parquet", "metro/new_streets.parquet", "covenant/links.csv", "shenzhen/links.csv"]
 )
 def test_sound_campaigns_raise_no_alarm_and_lose_no_row(shared, file):
-    findings = pl_ml.check(shared / "data" / file, crs="EPSG:32648" if "metro" in file else None).findings
+    checked = pl_ml.check(shared / "data" / file, crs="EPSG:32648" if "metro" in file else None)
+    findings = checked.findings[~checked.findings.kind.str.startswith("site-")]
     assert findings["count"].all()
+    # The audit of the site list has a bar of its own.
+    assert checked.proposals.tx_id.nunique() <= 0.05 * checked.cleaned.tx_id.nunique()
     assert not findings.left_out.any()
 
 

@@ -70,6 +70,7 @@ def test_a_table_survives_any_mix_of_habits():
         )
 
 
+@pytest.mark.slow
 def test_random_damage_gives_a_table_or_an_input_error():
     random, good = np.random.default_rng(0), campaign(5).round(3).to_csv(index=False).encode()
     outcomes = set()
@@ -170,6 +171,7 @@ def test_too_many_rows_are_refused(monkeypatch, name):
         pl_ml.load_campaign(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "close"), [("recife", 0.0051), ("covenant", 1e-9)])
 def test_the_upstream_files_give_the_prepared_links(shared, name, close):
     shutil.copytree(ROOT / "datasets" / name, name)
@@ -183,6 +185,7 @@ def test_the_upstream_files_give_the_prepared_links(shared, name, close):
     )
 
 
+@pytest.mark.slow
 def test_a_gnettrack_log_loads_whole_and_trains(shared):
     log = shared / "data/raw/gnettrack/Orange_log.txt"
     rows = pl_ml.check(log, keep=["all"]).cleaned

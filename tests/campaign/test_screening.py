@@ -24,6 +24,7 @@ def test_a_sound_drive_has_no_findings():
     assert found(drive()) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "change", "left_out"),
     [
@@ -172,6 +173,7 @@ def test_the_three_wrong_longitudes_of_recife(shared):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["powder/links", "metro/new_streets", "metro/new_sites"])
 def test_sound_campaigns_lose_no_rows(shared, name):
     findings = pl_ml.check(shared / f"data/{name}.parquet", crs="EPSG:32648").findings

@@ -205,6 +205,7 @@ def test_a_breakdown_is_flagged(name, link, flag):
     assert flag in pl_ml.predict(name, links(**{"distance_km": [1]} | link))["flags"][0]
 
 
+@pytest.mark.slow
 def test_buildings_come_from_the_raster_unless_set(tmp_path):
     rows = surface(
         tmp_path / "b.tif",
@@ -296,6 +297,7 @@ def test_okumura_says_where_its_curves_come_from_and_a_model_keeps_them(tmp_path
     )
 
 
+@pytest.mark.slow
 def test_every_formula_is_a_baseline_and_is_skipped_only_for_a_reason():
     for name in FORMULAS:
         model = pl_ml.train(ROOT / "datasets/natal-radials", model="ridge", baseline=name)
@@ -311,6 +313,7 @@ def test_every_formula_is_a_baseline_and_is_skipped_only_for_a_reason():
     assert "--dem" in result.skipped["knife-edge"]
 
 
+@pytest.mark.slow
 def test_the_network_finds_where_absorption_differs():
     distance_km, wooded = np.geomspace(0.2, 6, 3000), np.arange(3000) % 2
     loss_db = c.random_walk(distance_km, absorption_per_m=np.where(wooded, 1.5e-3, 3e-4))

@@ -351,6 +351,7 @@ def test_a_sweep_gives_each_setting_its_own_run():
     assert bias_db["itm situation_percent=90.0"] > bias_db["itm situation_percent=10.0"] + 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("home_is_writable", [True, False])
 def test_compiled_code_is_cached_and_a_read_only_install_still_runs(tmp_path, home_is_writable):
     # Permissions do not bind root, so plain files stand where the cache folders would go.

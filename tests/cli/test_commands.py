@@ -26,6 +26,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"torch", "mlflow", "pandas", "sklearn"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

@@ -37,6 +37,7 @@ def inputs(rows=400):
     masts([0]).to_csv("sites.csv", index=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 def test_a_full_disk_leaves_the_earlier_output(cli, job):
     inputs()
@@ -71,6 +72,7 @@ def test_a_block_that_gdal_did_not_write_is_noticed(tmp_path):
         check_blocks(Path("holed.tif"), [(1, 0)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
 def test_a_signal_while_writing_leaves_the_earlier_output(cli, stop):
     inputs()
@@ -167,6 +169,7 @@ def huge_map():
     return "coverage hata sites.csv --radius-km 100 --resolution-m 1 --out out"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

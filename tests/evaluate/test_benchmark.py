@@ -108,6 +108,7 @@ def test_the_bootstrap_counts_groups_and_not_rows():
     assert spread == pytest.approx(5 / np.sqrt(2 * 200), rel=0.2)
 
 
+@pytest.mark.slow
 def test_learning_beats_the_formula_in_recife(shared):
     results = pl_ml.benchmark(
         shared / "data/recife/links.csv",

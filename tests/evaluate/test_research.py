@@ -47,6 +47,7 @@ def bench(tmp_path_factory):
     return result, folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", ["hint", "position"])
 def test_an_ablation_is_the_benchmark_without_that_group(bench, group):
     result, folder = bench

@@ -133,6 +133,7 @@ def test_rayleigh_crossings_are_those_of_the_textbook():
     assert np.isnan(deviations["rice"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [Channel(2), Channel(1, 3.0), Channel(2, 1.5), Channel(2, kappa=2.0)])
 def test_closed_forms_match_a_sum_of_plane_waves(channel):
     random, place = np.random.default_rng(0), np.arange(0, 6, 0.02)
@@ -180,6 +181,7 @@ def test_a_bad_recording_gets_one_clear_message(cli, table, flags, message):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_report_and_logs_to_mlflow(cli):
     level_dbm = 20 * np.log10(simulate("rice", 5000, k=5)) - 70
     pd.DataFrame({"along_m": np.arange(5000) / 20, "<i>_dbm": level_dbm}).to_csv("log.csv", index=False)

@@ -139,6 +139,7 @@ def test_parameters_are_recovered_from_sums_of_gaussians(name, truth, model):
         assert fits.loc["moments", list(truth)].to_dict() == pytest.approx(truth, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_flat_likelihood_is_still_climbed_to_its_top():
     """Here κ scatters by 4% at best, and this sample's likeliest is 9% off. scipy's own search must find no better."""
     envelope = physical(200_000, kappa=1.5, clusters=2)

@@ -132,6 +132,7 @@ def test_an_earlier_prediction_follows_the_edited_site_list(caplog):
     assert "its tx_tilt_deg still apply" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_cell_keeps_what_was_learned_when_another_row_lengthens_its_id():
     def listed(*cells):
         rows = [SITE | {"Site": site, "Sector": sector, "Lon": -35 + (site == "B")} for site, sector in cells]

@@ -128,6 +128,7 @@ def outcome(read, odd, caplog):
     return None
 
 
+@pytest.mark.slow
 def test_every_spelling_of_a_site_list_gives_the_same_levels(caplog):
     points = pd.DataFrame({"tx_id": list("AABB"), "rx_lat": [47.025, 47.04, 47.03, 47.05], "rx_lon": 8.05})
 

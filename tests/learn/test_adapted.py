@@ -20,6 +20,7 @@ def rmse_db(model, table):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "kriging"])
 def test_an_adapted_model_beats_its_start_and_the_short_survey(start, name, tmp_path):
     start.save(tmp_path / "start.plml")

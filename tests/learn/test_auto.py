@@ -84,6 +84,7 @@ def test_the_notes_give_the_slope_and_what_each_stage_adds():
     assert "with the measured shadowing" in notes
 
 
+@pytest.mark.slow
 def test_a_large_campaign_uses_every_stage_and_its_file_opens(tmp_path, monkeypatch):
     monkeypatch.setattr("pl_ml.learn.auto.model._CORRECTION_ROWS", 1000)
     model = pl_ml.train(TABLE[~NEW & ~GAP], out=tmp_path / "m")
@@ -94,12 +95,14 @@ def test_a_large_campaign_uses_every_stage_and_its_file_opens(tmp_path, monkeypa
         assert errors_db.std() < 4  # The shadowing alone is 6 dB.
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_file_and_another_seed_does_not(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         pl_ml.train(TABLE[:400], seed=seed, out=tmp_path / name)
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes() != (tmp_path / "c").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [
@@ -118,6 +121,7 @@ def test_odd_campaigns_train(table):
     assert (out.predicted_path_loss_db - out.path_loss_db).std() <= out.path_loss_db.std() + 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.xfail(strict=True, reason="A known miss: the gap is 0.6 dB. See docs/accuracy.md.")
 def test_on_the_natal_radials_auto_stays_with_the_straight_line():
     result = pl_ml.benchmark(ROOT / "datasets/natal-radials", split="column:link", models="auto,log-distance")
@@ -168,6 +172,7 @@ def test_the_sector_pattern_is_learned():
     assert learned < 0.4 * parabolic
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "features"), [("auto", None), ("boosting", None), ("tuned", "geometry,power")]
 )
@@ -179,6 +184,7 @@ def test_three_db_more_power_is_three_db_more_level(name, features):
     assert (after.predicted_rx_power_dbm - before.predicted_rx_power_dbm).to_numpy() == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_the_search_improves_on_bad_defaults_and_never_sees_held_out_targets():
     table = campaign(300).assign(fold=np.arange(300) % 2)
     spoilt = table.assign(path_loss_db=table.path_loss_db + 30 * table.fold * np.sin(np.arange(300)) ** 2)

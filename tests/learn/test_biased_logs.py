@@ -79,6 +79,7 @@ def test_skewed_shadowing_does_not_make_the_fit_run_away(seed):
     assert model.predict(GRID).predicted_path_loss_db.between(115, 135).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "tuned", "hata-tuned", "kriging"])
 def test_a_limit_that_no_row_comes_near_changes_nothing(name):
     table = campaign(400)
@@ -129,6 +130,7 @@ def every_cell(eirp_dbm=(40, 40, 40), places=700):
     return table, table[level == level.groupby(place).transform("max")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eirp_dbm", [(40, 40, 40), (34, 40, 46)])
 @pytest.mark.parametrize("name", ["auto", "tuned"])
 def test_a_serving_log_predicts_every_cell(name, eirp_dbm):
@@ -155,6 +157,7 @@ def test_serving_needs_the_paths_to_the_other_cells(caplog):
     assert "serving is ignored" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_benchmark_scores_heard_rows_and_says_that_they_are_biased(tmp_path):
     table = cut(campaign(600), "missed")
     result = pl_ml.benchmark(table, models="auto,hata,knn", out=tmp_path / "out", intervals=True)
@@ -193,6 +196,7 @@ def test_a_serving_benchmark_keeps_what_a_held_out_reading_implies_out_of_traini
     assert np.allclose(first.tuned[first.fold == 0], second.tuned[second.fold == 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kriging", "boosting", "random-walk-network", "walfisch-bertoni-fitted"])
 def test_other_models_train_on_missed_rows_and_say_how(name, tmp_path):
     table = campaign(500)
@@ -202,6 +206,7 @@ def test_other_models_train_on_missed_rows_and_say_how(name, tmp_path):
     assert any("unheard" in note or "missed" in note for note in model.info["notes"])
 
 
+@pytest.mark.slow
 def test_many_transmitters_are_all_corrected():
     table = campaign(3600, sites=120, shadow_db=0, noise_db=7)
     model = pl_ml.train(cut(table, "missed"))

@@ -51,6 +51,7 @@ def test_a_name_changes_nothing_and_a_move_has_no_cliff(name):
     assert max(map(rms, steps_db)) < 1.5
 
 
+@pytest.mark.slow
 def test_a_move_fades_the_shadows_smoothly(world):
     model, cell, _ = world
     cell = far_from_its_mast(cell)

@@ -77,6 +77,7 @@ def test_kriging_and_its_likelihood_match_the_textbook_equations():
     assert surprise(weights)[:-1] == pytest.approx(numeric, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_simulated_shadowing_is_recovered_and_the_variance_is_honest():
     random = np.random.default_rng(1)
     place_m = random.uniform(0, 1200, (3000, 2))

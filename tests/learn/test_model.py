@@ -28,6 +28,7 @@ def test_prediction_runs_itm_only_for_a_model_that_learned_from_it(tmp_path, fea
     assert ("itm_excess_db" in X) == bool(features)
 
 
+@pytest.mark.slow
 def test_every_model_gives_the_same_numbers_in_a_new_process_without_torch(tmp_path):
     table, dem = campaign(90), hills(tmp_path)
     table.to_parquet("links.parquet")

@@ -97,6 +97,7 @@ def test_with_no_baseline_it_is_a_plain_network_and_takes_the_same_parameters():
         assert ("The baseline's slope" in notes) == has_trend
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "mlp"])
 def test_a_strong_column_of_the_users_is_used(name):
     table = campaign(900, sites=1, noise_db=6).drop(columns="route")

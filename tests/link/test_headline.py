@@ -42,6 +42,7 @@ def test_the_first_model_named_leads_and_else_auto_with_its_interval():
     assert facts["probability"] == pytest.approx(norm.cdf(facts["margin_db"] - 5, scale=std_db), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_trained_model_as_a_file_or_an_object():
     links = campaign(200, sites=1).drop(columns=["tx_azimuth_deg", "tx_tilt_deg"], errors="ignore")
     model = pl_ml.train(links, model="kriging", out="town.plml", constants=BUDGET)

@@ -96,6 +96,7 @@ def test_held_out_levels_do_not_move_their_own_predictions(two_cells):
     assert np.abs(first.tuned - second.tuned)[first.half == 0].mean() > 3
 
 
+@pytest.mark.slow
 def test_a_benchmark_is_in_levels_ranks_no_formula_and_counts_what_it_cannot_score(two_cells):
     table = pd.concat([two_cells, log(area(4, half_m=1, east_m=130), "one spot")], ignore_index=True)
     result = pl_ml.benchmark(table, models="hata,ridge", intervals=True, out="out")
@@ -155,6 +156,7 @@ def test_a_sensitivity_and_missed_rows_reach_the_training_data(two_cells):
     assert links.distance_km.notna().all()
 
 
+@pytest.mark.slow
 def test_serving_speaks_of_a_cell_only_beyond_its_radius():
     place_m = area(500)
     a, b = log(place_m, seed=1), log(place_m, "B", seed=2, mast_m=(600, 300))
@@ -193,6 +195,7 @@ def test_what_cannot_be_done_without_real_sites_is_refused(two_cells, model):
             attempt()
 
 
+@pytest.mark.slow
 def test_a_real_phone_log_alone_gives_a_model_and_a_map(shared):
     model = pl_ml.train(shared / "data/raw/gnettrack/Orange_log.txt", model="tuned")
     mapped = pl_ml.map_coverage(model, radius_km=0.3, resolution_m=100, out="map", formats=["tif"])

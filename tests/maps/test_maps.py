@@ -120,7 +120,7 @@ def test_a_trained_model_adds_its_interval_and_suggests_unmeasured_ground():
     assert len(places) == 4
     assert places.interval_width_db[0] > width.value.median()
     first = places.rename(columns={"rx_lat": "tx_lat", "rx_lon": "tx_lon"}).assign(tx_height_m=1.5).iloc[0]
-    assert km_from(first, places[1:]).min() > 0.25
+    assert km_from(first, places[1:]).min() > 0.4
 
 
 @pytest.mark.parametrize("with_dem", [False, True])

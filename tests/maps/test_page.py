@@ -22,6 +22,7 @@ def page(chromium):
         browser.close()
 
 
+@pytest.mark.slow
 def test_the_map_works_with_no_network(page, tmp_path):
     links = campaign(300, sites=2).assign(eirp_dbm=40.0).replace({"S0": NAME})
     model, sites = pl_ml.train(links, model="tuned"), links.head(2)
@@ -88,6 +89,7 @@ def middle_of(locator):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lat", "lon"), [(48, 11), (-17, 179.995), (86, 40)])
 def test_each_group_of_distant_sites_is_read_where_it_is(page, tmp_path, lat, lon):
     sites = masts([0, 300], lat, lon)

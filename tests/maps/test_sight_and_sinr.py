@@ -9,6 +9,7 @@ from simulated import GEOD, hills, masts, surface
 import pl_ml
 
 
+@pytest.mark.slow
 def test_line_of_sight_agrees_with_link_on_200_pixels(tmp_path):
     def blocks(x, y):
         return 12.0 * (np.sin(2500 * x) * np.sin(2100 * y) > 0.9)

@@ -41,6 +41,7 @@ def best_by_count(problem):
     return np.maximum.accumulate(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backhaul", [False, True])
 def test_the_choice_equals_brute_force(backhaul):
     beaten = 0

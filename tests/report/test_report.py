@@ -1,6 +1,7 @@
 import re
 from html.parser import HTMLParser
 
+import pytest
 from simulated import campaign
 
 import pl_ml
@@ -8,6 +9,7 @@ import pl_ml
 HOSTILE = r"<script>alert(1)</script> $\frac{$"
 
 
+@pytest.mark.slow
 def test_the_report_is_whole_offline_and_keeps_text_as_text(tmp_path):
     campaign(120).assign(**{HOSTILE: range(120)}).to_csv("links.csv", index=False)
     (tmp_path / "campaign.toml").write_text(f"name = '{HOSTILE}'\nmeasurements = 'links.csv'")

@@ -24,6 +24,7 @@ def plane(lat, lon, reach=0.02, count=300):
     return "spots.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["relaxation", "kriging", "neural"])
 def test_each_method_rebuilds_a_window_around_the_summit(shared, method):
     truth = (
@@ -54,6 +55,7 @@ def test_each_method_rebuilds_a_window_around_the_summit(shared, method):
     assert stored.count() == 61 * 61
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lat", "lon", "files"),
     [

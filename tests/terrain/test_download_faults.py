@@ -47,6 +47,7 @@ def right_db():
     return pl_ml.predict("itm", "links.csv", dem="own.tif").predicted_path_loss_db[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_lasting_fault_is_exit_2_and_leaves_nothing(server, tile, cli, monkeypatch, fault):
     if fault in ("silent", "stall", "drip"):
@@ -79,6 +80,7 @@ def test_a_slow_download_outlasts_the_timeout_and_others_wait_for_it(server, til
     assert server.tiles_asked == [TILE]
 
 
+@pytest.mark.slow
 def test_two_commands_at_once_share_one_download(server, tile, monkeypatch):
     monkeypatch.setenv("PL_ML_TIMEOUT_S", "30")
     monkeypatch.setenv("PYTHONPATH", str(simulated.ROOT))

@@ -49,6 +49,7 @@ def drive_test():
     return table.assign(path_loss_db=160 + 35 * np.log10(np.hypot(east, north)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edges", ["kept", "dropped"])
 def test_itm_on_a_served_tile_matches_the_local_file_and_then_needs_no_server(server, shared, cli, edges):
     hgt = shared / "data/terrain/N44W072.hgt"
