@@ -82,19 +82,22 @@ def parse_arguments(description: str, table: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, default=Path("out", table), help="the table of scores")
     parser.add_argument("--resume", action="store_true", help="keep the rows that the table has already")
+    parser.add_argument("--campaigns", nargs="+", metavar="NAME", help="score only these")
     return parser.parse_args()
 
 
 def compare(
-    tasks: Iterable[Task], add_columns: Callable[[pd.DataFrame], pd.DataFrame], out: Path, resume: bool
+    tasks: Iterable[Task], add_columns: Callable[[pd.DataFrame], pd.DataFrame], asked: argparse.Namespace
 ) -> pd.DataFrame:
     """Score each task, and save the table after each. `add_columns` adds those that the splits name."""
     logging.getLogger("pl_ml").setLevel(logging.ERROR)
+    out = asked.out
     out.parent.mkdir(parents=True, exist_ok=True)
-    rows = pd.read_csv(out).to_dict("records") if resume and out.exists() else []
+    rows = pd.read_csv(out).to_dict("records") if asked.resume and out.exists() else []
     done = {(row["held_out"], row["campaign"]) for row in rows}
     for task in tasks:
-        if (task.held_out, task.campaign) not in done:
+        wanted = not asked.campaigns or task.campaign in asked.campaigns
+        if wanted and (task.held_out, task.campaign) not in done:
             print(f"{task.campaign}: {task.held_out}", flush=True)
             links, terrain = read_campaign(task.campaign)
             rows.append(score(task, add_columns(links), terrain))

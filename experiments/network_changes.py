@@ -48,7 +48,7 @@ def figures(plain, beamed, cell):
 
 if __name__ == "__main__":
     arguments = parse_arguments(__doc__, "network_changes.csv")
-    print_scores(compare(TASKS, lambda links: links, arguments.out, arguments.resume))
+    print_scores(compare(TASKS, lambda links: links, arguments))
 
     print("\nThe change in auto's loss for each of Recife's cells, in dB")
     table, _ = read_campaign("recife")

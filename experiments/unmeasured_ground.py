@@ -45,14 +45,14 @@ def with_districts(links: pd.DataFrame) -> pd.DataFrame:
 def draw(scores: pd.DataFrame, out: Path) -> None:
     scores = scores.assign(learner=scores[LEARNERS].min(axis=1))
     panels = scores.groupby("held_out", sort=False)
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    figure = Figure(figsize=(12, 3.8), layout="constrained")
     all_axes = figure.subplots(1, len(panels), sharey=True, width_ratios=panels.size().to_list())
     for axes, (held_out, rows) in zip(all_axes, panels, strict=True):
         middles = np.arange(len(rows))
         for turn, (column, (label, colour)) in enumerate(BARS.items()):
             shift = (turn - (len(BARS) - 1) / 2) * BAR_WIDTH
             bars = axes.bar(middles + shift, rows[column], BAR_WIDTH, color=colour, label=label)
-            axes.bar_label(bars, fmt="%.1f", fontsize=8, padding=1)
+            axes.bar_label(bars, fmt="%.1f", fontsize=7.5, padding=1)
         axes.set_xticks(middles, rows.campaign.str.title().replace("Powder", "POWDER"))
         axes.set(title=TITLES[held_out], xlim=(-0.55, len(rows) - 0.45))
         axes.tick_params(bottom=False)
@@ -66,6 +66,6 @@ def draw(scores: pd.DataFrame, out: Path) -> None:
 
 if __name__ == "__main__":
     arguments = parse_arguments(__doc__, "unmeasured_ground.csv")
-    scores = compare(TASKS, with_districts, arguments.out, arguments.resume)
+    scores = compare(TASKS, with_districts, arguments)
     print_scores(scores)
     draw(scores, arguments.out.with_name("results.png"))

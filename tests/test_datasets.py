@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -105,3 +107,20 @@ def test_the_list_is_true_of_the_bundled_campaigns_and_each_has_a_page(cli):
         assert (ROOT / "datasets" / row.name / "README.md").is_file()
         if row.source == "bundled":
             assert len(pl_ml.check(pl_ml.get_dataset(row.name)).cleaned) == row.links
+
+
+@pytest.mark.slow
+def test_the_readmes_experiment_gives_the_manuals_figures(server, shared):
+    """On one of its five campaigns, for speed."""
+    script = "experiments/unmeasured_ground.py"
+    assert f"python {script}" in (ROOT / "README.md").read_text(encoding="utf-8")
+    mirror(server, shared, "covenant")
+    subprocess.run([sys.executable, ROOT / script, "--campaigns", "covenant"], check=True)
+    assert Path("out/results.png").read_bytes().startswith(b"\x89PNG")
+    scores = pd.read_csv("out/unmeasured_ground.csv").set_index("held_out")
+    manual = (ROOT / "docs/accuracy.md").read_text(encoding="utf-8").replace("*", "")
+    row = next(line for line in manual.splitlines() if line.startswith("| A route | Covenant"))
+    formula_db, _, mlp_db, auto_db = map(float, row.split("|")[3:7])
+    assert scores.loc["routes", ["formula", "mlp", "auto"]].tolist() == pytest.approx(
+        [formula_db, mlp_db, auto_db], abs=0.2
+    )

@@ -34,7 +34,7 @@ def test_each_pick_leaves_the_least_variance_by_the_kriging_equations():
     best = []
     for _ in range(6):
         best.append(max(set(range(15, 25)) - set(best), key=lambda row: explained([*best, row])))
-    assert [15 + pick for pick in _greedy(places[:15], places[15:], 6, 500)] == best
+    assert [15 + pick for pick in _greedy(places[:15], places[15:], 6, 500, apart_m=0)] == best
 
 
 def test_thinning_keeps_the_weight_where_it_was():
