@@ -98,7 +98,7 @@ def test_it_finds_the_coefficients_and_says_which_it_kept(town):
     assert town[2].passed
 
 
-def test_the_files_numbers_alone_reproduce_the_calibration(town, cli):
+def test_the_files_numbers_alone_reproduce_the_calibration(town, cli, caplog):
     links, terrain, result, folder = town
     links.drop(columns="path_loss_db").to_csv("links.csv", index=False)
     table = pd.read_csv(folder / "coefficients.csv")
@@ -110,6 +110,7 @@ def test_the_files_numbers_alone_reproduce_the_calibration(town, cli):
     )
     stored = pl_ml.predict(folder / "model.plml", links, **terrain)
     assert np.allclose(stored.predicted_path_loss_db, result.predictions.after_db, atol=0.001)
+    assert "does not use the land cover" not in caplog.text
     assert result.equation[0] in cli("models", folder / "model.plml").stdout.replace("\n", "")
 
 

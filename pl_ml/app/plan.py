@@ -1,5 +1,6 @@
 """The third panel: the coverage to show, and the sites."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -197,6 +198,13 @@ def edit_site(session: Session, dialog: ui.dialog, name: str) -> None:
     dialog.open()
 
 
+def _closed_links(session: Session) -> None:
+    """Without this, a map on which no link closes would seem to ignore the switch."""
+    if (links := session.links.current) is not None:
+        pairs = math.comb(len(session.sites), 2)
+        note(f"Pairs of sites that hear each other at the threshold: {len(links):,} of {pairs:,}.")
+
+
 def _sites(session: Session, edit: Callable[[str], None]) -> None:
     if session.sites_are_fixed:
         note(
@@ -273,6 +281,7 @@ def plan_panel(session: Session, edit: Callable[[str], None], add: Callable[[], 
         lambda: session.settings.show_links,
         lambda on: actions.change(session, show_links=on),
     )
+    live(lambda: session.links.current, partial(_closed_links, session))
     live(
         lambda: (
             session.sites,

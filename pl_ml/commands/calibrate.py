@@ -83,6 +83,10 @@ def calibrate(
     fitted = Calibrated(Equation(form), seed).fit_folds(dataset.X, dataset.loss_db, folds.groups, folds.fold)
     fitted.model_ = Equation(form, with_errors=True).fit(dataset.X, dataset.loss_db)
     rival = recipe.build("auto", dataset.features) if compare_auto else None
+    # The model's file says whether it uses the land cover, which it does if it has losses by class.
+    recipe = replace(
+        recipe, parameters={name: fitted.model_.coefficients_[name] for name in fitted.model_.classes_}
+    )
     model = as_model(form, recipe, dataset.without("excess-loss"), fitted, folds.description)
     result = assess(model, fitted.model_, rival, dataset, folds, limits, removed)
     if out is None:

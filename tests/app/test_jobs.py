@@ -368,6 +368,7 @@ def test_the_change_the_links_and_proposed_sites(user, folder, tmp_path):
 
     user.page.get_by_role("checkbox", name="Show the links").click()
     expect(user.page.locator("path.link")).to_have_count(1)
+    user.sees("hear each other at the threshold: 1 of 1")
     user.press("Propose")
     expect(user.site("New site 1")).to_be_visible()
     assert plan_in(folder).tx_lon["New site 1"] < 10.995
