@@ -1,4 +1,7 @@
-"""The model file: a zip of model.json and arrays.safetensors. Nothing in it is executed."""
+"""The model file: a zip of model.json and arrays.safetensors. Nothing in it is executed.
+
+What it holds is checked on opening: people share these files, and the compiled loops trust their arrays.
+"""
 
 import hashlib
 import json
@@ -6,10 +9,11 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import safetensors.numpy
+from pydantic import Field, FiniteFloat
 from safetensors import SafetensorError
 
 import pl_ml.learn.calibration.equation
@@ -17,9 +21,12 @@ import pl_ml.learn.frozen  # noqa: F401  (both register their classes)
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_file
 from pl_ml.formats.text import MOST_BYTES, reading
-from pl_ml.learn.base import STORED, Stored
+from pl_ml.formats.toml_files import Scalar, Section
+from pl_ml.learn.base import STORED, Stored, expect
+from pl_ml.learn.intervals import WithInterval
 from pl_ml.learn.own import OwnModel
-from pl_ml.model.checks import check_content, check_stored
+from pl_ml.learn.transmitters import UsualPower
+from pl_ml.terrain.layers import LAYERS
 
 FORMAT = 3
 # What Python raises when a value is of a wrong kind, shape or size.
@@ -35,6 +42,61 @@ SIGNS_OF_DAMAGE = (
 _MOST_JSON_BYTES = 50_000_000
 # No model packs this well. Below the size, it does no harm either.
 _MOST_RATIO, _HARMLESS_BYTES = 50, 100_000_000
+
+# These only describe the fit, or are infinite by design.
+_MAY_BE_ANYTHING = ("curves_", "trials_", "rmse_db_", "validated_m_")
+_PLACE_COLUMNS = 5
+
+
+class _Sites(Section):
+    sites: dict[str, list[Scalar | None]]
+    assumed: list[str]
+
+
+class _Content(Section):
+    name: str
+    info: dict[str, Any]
+    estimator: Any
+    power: Any
+    builders: dict[str, list[str]]
+    columns: list[str]
+    layers: list[str]
+    declared: dict[str, Scalar]
+    ranges: dict[str, Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]]
+    places: Any
+    bands_mhz: list[FiniteFloat] = Field(default_factory=list)
+    antennas: dict[str, dict[str, float]] = Field(default_factory=dict)
+    estimated_sites: _Sites | None = None
+    doubts_sites: bool = False
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return all(map(_is_finite, value.values()))
+    if isinstance(value, list):
+        return all(map(_is_finite, value))
+    return not isinstance(value, float | np.ndarray) or bool(np.isfinite(value).all())
+
+
+def _check_stored(stored: Stored, state: Mapping[str, Any]) -> None:
+    """An object with no state is a pattern that was copied for fitting."""
+    for name, value in state.items():
+        expect(name.endswith(_MAY_BE_ANYTHING) or _is_finite(value), f"{name} is not finite")
+    if state:
+        stored._check()
+
+
+def _check_content(content: Mapping[str, Any]) -> None:
+    given = _Content.model_validate(content, strict=True)
+    expect(isinstance(given.estimator, WithInterval), "it holds no estimator")
+    expect(given.power is None or isinstance(given.power, UsualPower), "its powers are of another kind")
+    expect(set(given.layers) <= LAYERS.keys() and "geometry" in given.builders, "its inputs are unknown")
+    expect(
+        given.places.ndim == 2 and given.places.shape[1] == _PLACE_COLUMNS, "its places have a wrong shape"
+    )
+    if located := given.estimated_sites:
+        expect({"tx_id", "tx_lat", "tx_lon", "radius_m"} <= located.sites.keys(), "its sites lack a column")
+        expect(len(set(map(len, located.sites.values()))) == 1, "its sites' columns differ in length")
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -73,7 +135,7 @@ def _decode(value: Any, arrays: Mapping[str, Any]) -> Any:
     stored.__dict__.update(
         {name: item for name, item in state.items() if name.endswith("_") and name[0] != "_"}
     )
-    check_stored(stored, state)
+    _check_stored(stored, state)
     return stored
 
 
@@ -128,7 +190,7 @@ def read_model_file(path: Path) -> dict[str, Any]:
                     )
                 arrays = safetensors.numpy.load(_unpack(path, archive, "arrays.safetensors", MOST_BYTES))
             content = _decode(document["content"], arrays)
-            check_content(content)
+            _check_content(content)
         except (
             zipfile.BadZipFile,
             zlib.error,

@@ -20,10 +20,10 @@ from rasterio.windows import Window
 from pl_ml.core.arrays import Floats
 from pl_ml.core.errors import InputError
 from pl_ml.core.geodesy import EARTH_RADIUS_M
-from pl_ml.terrain import ascii_grids, vrt
+from pl_ml.terrain import vrt
 from pl_ml.terrain.colours import Encoding, find_encoding, has_colour_values, is_colour, read_codes
 from pl_ml.terrain.height_units import declared_unit_m, vertical_unit_m
-from pl_ml.terrain.raster_files import check_archive
+from pl_ml.terrain.raster_files import check_archive, open_source
 
 # Beyond these, a value is a void marker that the file does not declare.
 LOWEST_M, DEEPEST_M, HIGHEST_M = -1000, -11_000, 9000
@@ -35,6 +35,22 @@ _SETTINGS = {
     "VRT_NUM_THREADS": "1",  # In threads, GDAL loses the errors of a VRT's tiles and leaves zeros.
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # It would write a file beside the user's.
 }
+_ASCII_DRIVERS = ("AAIGrid", "GRASSASCIIGrid")
+_WORD = re.compile(rb"(?i)(?<!\S)(?:\*|n/?a|-?nan|null|none)(?!\S)")
+_HEADER = re.compile(rb"(?i)\A(?:\s*(?!na\s|nan\s|null\s|none\s)[a-z_]+:?[ \t]+\S+[ \t]*\r?\n)*")
+_CHUNK_BYTES = 2**24
+
+
+def _with_numbered_voids(source: str) -> bytes | None:
+    """An ASCII grid with -9999 for each void that is written as a word, which GDAL reads as 0. None if it has none."""
+    with open_source(source) as stream:
+        chunk = _HEADER.sub(b"", stream.read(_CHUNK_BYTES))
+        while chunk and not any(mark in chunk for mark in (b"*", b"n", b"N")):
+            chunk = stream.read(_CHUNK_BYTES)
+    if not chunk:
+        return None
+    with open_source(source) as stream:
+        return _WORD.sub(b"-9999", stream.read())
 
 
 class PictureError(InputError):
@@ -104,7 +120,7 @@ class Band:
                 "GeoTIFF, an ASCII grid, a DTED file, or an HGT file named like N44W072.hgt."
             ) from error
         with self._reading(), tile:
-            self._is_text = tile.driver in ascii_grids.DRIVERS
+            self._is_text = tile.driver in _ASCII_DRIVERS
             self._check_length(tile)
             self._place(tile, crs)
             self._interpret(tile, crs)
@@ -204,7 +220,7 @@ class Band:
         """Metres or classes, with NaN in the voids."""
         if not self._checked:
             check_archive(self.source)
-            self._mended = ascii_grids.with_numbered_voids(self.source) if self._is_text else None
+            self._mended = _with_numbered_voids(self.source) if self._is_text else None
             self._checked = True
         with self._reading(), self._open() as tile:
             if self.encoding:
