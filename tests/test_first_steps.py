@@ -1,11 +1,13 @@
 """The demo, and the README, the tutorial and the notebook as a new user would follow them."""
 
 import ast
+import html
 import json
 import os
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -134,6 +136,7 @@ def test_each_cell_of_the_notebook_shows_a_table_or_a_picture(town):
         assert "<table" in (shown._repr_html_() or "") or shown._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
 def test_names_stay_text_in_a_notebook():
     campaign(40).to_csv(name := "<img src=x>.csv", index=False)
     assert "&lt;img" in pl_ml.train(name, model="tuned")._repr_html_()
@@ -152,7 +155,7 @@ def test_the_reports_next_command_keeps_the_inputs_and_runs(cli):
     assert cli("benchmark", "my links.csv", *flags, "--out", "out").exit_code == 0
     [command] = re.findall("<pre>(.*)</pre>", Path("out/report.html").read_text(encoding="utf-8"))
     assert "--set environment=open" in command
-    assert cli(*shlex.split(command.replace("&#39;", "'"))[1:], "--no-track").exit_code == 0
+    assert cli(*shlex.split(html.unescape(command))[1:], "--no-track").exit_code == 0
 
 
 @pytest.mark.parametrize("command", EXAMPLES)

@@ -11,6 +11,7 @@ from pl_ml.campaign.config import Sources, TerrainSources
 from pl_ml.campaign.loaded import Campaign
 from pl_ml.campaign.screening.levels import point_keys
 from pl_ml.core.columns import STANDARD, all_forms
+from pl_ml.core.files import named_from
 from pl_ml.formats.headers.record import Reading
 from pl_ml.terrain.downloads.auto import AUTO, is_auto
 
@@ -19,7 +20,7 @@ def _value(value: object, folder: Path) -> str:
     if isinstance(value, os.PathLike):
         # Through a symbolic link, ".." leads somewhere else.
         file = Path(value).parent.resolve() / Path(value).name
-        value = Path(os.path.relpath(file, folder.resolve())).as_posix()
+        value = named_from(folder, file)
     if isinstance(value, list | tuple):
         return f"[{', '.join(_value(item, folder) for item in value)}]"
     if isinstance(value, float):

@@ -58,6 +58,14 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> 
         check_output(folder / name, inputs)
 
 
+def named_from(folder: Path, file: PathLike) -> str:
+    """The path by which a stored file in `folder` names `file`: a relative one, unless it is on another drive."""
+    try:
+        return Path(os.path.relpath(file, folder.resolve())).as_posix()
+    except ValueError:
+        return Path(file).absolute().as_posix()
+
+
 def _nearest(path: Path) -> Path:
     """The path itself, or the last of its parents that exists."""
     return next((place for place in (path, *path.parents) if os.path.lexists(place)), path)

@@ -15,6 +15,7 @@ import pytest
 from simulated import campaign, masts
 from surface import commands
 
+import pl_ml
 from pl_ml.commands import shell
 from pl_ml.core.errors import InputError
 from pl_ml.core.files import atomic_file, atomic_folder, check_output, sqlite_uri
@@ -236,3 +237,14 @@ def test_a_spare_font_draws_the_letters_that_the_usual_one_lacks(monkeypatch, ca
     style._tell_of_missing_letters.cache_clear()
     style.draw(lambda axes: axes.set_title("\N{HIRAGANA LETTER NO}"))
     assert not caplog.text
+
+
+def test_a_saved_reading_finds_a_log_on_another_drive(monkeypatch):
+    def refuse(*_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    campaign(30).to_csv("links.csv", index=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "relpath", refuse)
+        pl_ml.check("links.csv", write="saved/campaign.toml")
+    assert len(pl_ml.load_campaign("saved")) == 30

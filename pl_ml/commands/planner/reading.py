@@ -1,6 +1,5 @@
 """Reading the log and the site list. Like every task, it runs in the app's folder."""
 
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +21,7 @@ from pl_ml.commands.planner.words import advised
 from pl_ml.core.arrays import Floats
 from pl_ml.core.columns import STANDARD
 from pl_ml.core.errors import InputError
+from pl_ml.core.files import named_from
 from pl_ml.core.geodesy import centre, east_north_m
 from pl_ml.core.progress import silence
 from pl_ml.formats.antennas import read_pattern
@@ -110,20 +110,18 @@ def accepted(proposals: list[dict[str, Any]]) -> str:
     table = corrected(site_list(raw), pd.DataFrame(proposals), str(raw.declared.get("crs", "")))
     path = place_for(Path(), "sites.csv", "corrected")
     if "tx_pattern" in table:
-        table["tx_pattern"] = table.tx_pattern.map(lambda file: file and f"../../{_relative(file)}", "ignore")
+        table["tx_pattern"] = table.tx_pattern.map(
+            lambda file: file and f"../../{named_from(Path(), file)}", "ignore"
+        )
     write_table(table, Path(path))
     return path
-
-
-def _relative(file: str) -> str:
-    return Path(os.path.relpath(file, Path.cwd().resolve())).as_posix()
 
 
 def _as_plan(settings: Settings, table: pd.DataFrame) -> list[Site]:
     table = table[table.columns.intersection(_OF_A_SITE)].dropna(subset=["tx_lat", "tx_lon"])
     sites = [{"tx_id": f"site {k}"} | site for k, site in enumerate(as_sites(table.round(7)), 1)]
     for site in (site for site in sites if "tx_pattern" in site):
-        site["tx_pattern"] = _relative(site["tx_pattern"])
+        site["tx_pattern"] = named_from(Path(), site["tx_pattern"])
     return edits.stated(settings, sites)
 
 
