@@ -182,7 +182,8 @@ def test_a_logged_model_serves_over_rest_from_its_own_code(logged, monkeypatch):
 
 
 def test_four_commands_at_once_share_a_new_store_in_any_folder(monkeypatch):
-    (folder := Path("50% done", "a%20b #é?")).mkdir(parents=True)
+    name = "a%20b #é" if sys.platform == "win32" else "a%20b #é?"
+    (folder := Path("50% done", name)).mkdir(parents=True)
     monkeypatch.chdir(folder)
     campaign(40).to_csv("links.csv", index=False)
     jobs = [

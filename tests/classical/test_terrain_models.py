@@ -352,6 +352,7 @@ def test_a_sweep_gives_each_setting_its_own_run():
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="No variable moves Windows's cache folder")
 @pytest.mark.parametrize("home_is_writable", [True, False])
 def test_compiled_code_is_cached_and_a_read_only_install_still_runs(tmp_path, home_is_writable):
     # Permissions do not bind root, so plain files stand where the cache folders would go.
