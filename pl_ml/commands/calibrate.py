@@ -19,8 +19,8 @@ from pl_ml.learn.calibration.forms import FORMS
 from pl_ml.learn.groups import sites
 from pl_ml.learn.intervals import Calibrated
 from pl_ml.model.dataset import prepare
+from pl_ml.model.fitting import as_model
 from pl_ml.model.recipe import Recipe
-from pl_ml.model.trained import as_model
 from pl_ml.report.calibration import FILES, write_calibration
 
 

@@ -16,8 +16,9 @@ from pl_ml.evaluate.splits import make_split
 from pl_ml.learn.residual import POSITION
 from pl_ml.model.catalogue import kind_of
 from pl_ml.model.dataset import prepare
+from pl_ml.model.fitting import fit_model, with_experience_of
 from pl_ml.model.recipe import DEFAULT_FEATURES, Recipe
-from pl_ml.model.trained import Model, as_baseline, conformed, fit_model, own_columns, with_experience_of
+from pl_ml.model.trained import Model, as_baseline, conformed, own_columns
 from pl_ml.model.unused import report_unused
 from pl_ml.tracking.runs import log_training, tracking
 

@@ -26,8 +26,9 @@ from pl_ml.learn.intervals import nearest_training_m
 from pl_ml.learn.limits import Limits
 from pl_ml.model.catalogue import kind_of
 from pl_ml.model.dataset import Dataset
+from pl_ml.model.fitting import as_model, fit_estimator, with_interval
 from pl_ml.model.output import make_room
-from pl_ml.model.trained import Model, as_model, fit_estimator, with_interval
+from pl_ml.model.trained import Model
 
 log = logging.getLogger(__name__)
 _FEW_GROUPS = 10

@@ -30,8 +30,8 @@ from pl_ml.formats.writing import write_table
 from pl_ml.learn.groups import inner_folds
 from pl_ml.model.catalogue import kind_of
 from pl_ml.model.dataset import prepare
+from pl_ml.model.fitting import fit_model
 from pl_ml.model.recipe import Recipe
-from pl_ml.model.trained import fit_model
 from pl_ml.report.benchmark import benchmark_files, figure_formats, warn_of_leftovers, write_benchmark
 from pl_ml.report.notebook import BenchmarkResult
 from pl_ml.tracking.connection import Connection
